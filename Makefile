@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test check
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/dyfor demo
+
+test: install
+	$(BIN)/pytest
+
+# mypy cannot follow the folders' mapping into the dyfor namespace, so it gets a link of that name.
+check: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .venv/typed && ln -sfn "$(CURDIR)" .venv/typed/dyfor
+	cd .venv/typed && ../bin/mypy --config-file dyfor/pyproject.toml \
+		$(addprefix -p dyfor.,cli config daemon engine replay)
+	$(BIN)/lint-imports

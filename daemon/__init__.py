@@ -1,0 +1,1 @@
+"""The service: observations in, forecasts out, exactly once."""

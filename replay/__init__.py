@@ -1,0 +1,1 @@
+"""Backtests of historical files on the same engine as the daemon."""
