@@ -23,4 +23,4 @@ check: install
 	mkdir -p .venv/typed && ln -sfn "$(CURDIR)" .venv/typed/dyfor
 	cd .venv/typed && ../bin/mypy --config-file dyfor/pyproject.toml \
 		$(addprefix -p dyfor.,cli config daemon engine replay)
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo

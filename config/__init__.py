@@ -1,0 +1,1 @@
+"""Typed settings, and the profiles that give the model's their values."""

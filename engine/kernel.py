@@ -7,6 +7,7 @@ keyed by the text of every file that holds kernels, and reads from a read-only i
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -19,6 +20,7 @@ from numba.core import caching
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENGINE = Path(__file__).parent
+_COMPILED = re.compile(rb"^from (numba|\.+kernel import)", re.MULTILINE)
 
 
 @cache
@@ -28,7 +30,7 @@ def _fingerprint(package: str) -> str:
     for file in sorted(_ENGINE.rglob("*.py")):
         foreign = file.parent.parent.name == "models" and file.parent.name != package
         text = file.read_bytes()
-        if not foreign and (b"\n@kernel" in text or b"\n@inner" in text or b"\n@inline" in text):
+        if not foreign and _COMPILED.search(text):
             digest.update(text)
     return digest.hexdigest()
 

@@ -1,0 +1,40 @@
+"""The entry point."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .config import config
+from .options import UsageError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"dyfor {version('dyfor')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dyfor(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Streaming forecasts from evolved formulas. Start with: dyfor demo"""
+
+
+app.command()(config)
+
+
+def main() -> None:
+    """Run the command, and turn a mistake of the caller's into one line and exit status 2."""
+    try:
+        app()
+    except UsageError as error:
+        print(f"dyfor: {error}", file=sys.stderr)
+        sys.exit(2)

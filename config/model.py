@@ -1,0 +1,71 @@
+"""The settings that decide a series' forecasts."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field
+
+from .evolution import Evolution, Window
+from .section import Layer, Section, SettingsError, merge
+
+Profile = Literal["default", "paper", "templates", "trading-rules"]
+MAX_HORIZON = 366
+MAX_SEASON = 1500
+
+
+class Model(Section):
+    """What is forecast, and by which kind of model."""
+
+    profile: Profile = "default"
+    """The kind of model, and the values of the settings that you leave alone."""
+    season: Annotated[int, Field(ge=1, le=MAX_SEASON)] | Literal["auto"] = "auto"
+    """Steps in a seasonal cycle: 1 for none, or `auto` to detect it."""
+    horizon: int = Field(default=1, ge=1, le=MAX_HORIZON)
+    """Steps ahead to forecast."""
+    lags: int = Field(ge=1, le=128)
+    """Past values that a formula may read."""
+    runs: int = Field(ge=3, le=256)
+    """Independent runs, of which the top three make the forecast."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """The same seed and observations give the same messages."""
+    interval: float = Field(default=0.9, ge=0.5, le=0.999)
+    """Share of values that should fall between `lower` and `upper`."""
+
+
+class Signal(Section):
+    """How forecasts become positions."""
+
+    enabled: bool = True
+    """Put a signal in each message."""
+    cost: float = Field(default=0.001, ge=0, lt=0.5)
+    """Share of the capital paid to buy or to sell."""
+    short: bool = False
+    """Allow short positions."""
+    confirm: int = Field(default=1, ge=1, le=1000)
+    """Arrivals in a row that must ask for a position before it is taken."""
+
+
+class ModelSettings(Section):
+    """Everything that decides one series' messages, and nothing else."""
+
+    model: Model
+    window: Window
+    evolution: Evolution
+    signal: Signal = Signal()
+
+    @classmethod
+    def on_profile(cls, *layers: Layer) -> Self:
+        """Build from layers of values, laid over the profile that they name."""
+        chosen = merge(*layers)
+        model = chosen.get("model")
+        name = model.get("profile", "default") if isinstance(model, dict) else "default"
+        if name not in get_args(Profile):
+            raise SettingsError(f"no profile {name!r}; choose from {', '.join(get_args(Profile))}")
+        return cls.of(_profile(name), chosen)
+
+
+@cache
+def _profile(name: str) -> Layer:
+    return tomllib.loads((files(__package__) / "profiles" / f"{name}.toml").read_text("utf-8"))

@@ -1,0 +1,66 @@
+"""Intervals that follow the size of recent errors and correct their own coverage.
+
+Each step of the horizon has a running mean of its absolute error, and a multiplier of that mean
+which grows after a miss and shrinks after a hit, so that misses settle at the wanted rate whatever
+the errors' distribution. This is the quantile tracking of adaptive conformal inference.
+"""
+
+import math
+from statistics import NormalDist
+
+from msgspec import Struct
+
+_FEWEST_ERRORS = 5
+_SPREAD_RATE = 0.07
+_MULTIPLIER_RATE = 0.08
+_MULTIPLIER_BOUNDS = (0.3, 12.0)
+_WILD = 6.0  # An error counts as at most this many spreads, unless the one before was wild too.
+
+
+class Tracker(Struct, array_like=True):
+    """The errors of one step of the horizon."""
+
+    multiplier: float
+    spread: float = 0.0
+    errors: int = 0
+    previous: float = 0.0
+
+    def record(self, error: float, level: float) -> None:
+        """Learn from one absolute error."""
+        if self.errors >= _FEWEST_ERRORS and (error or self.spread):
+            missed = error > self.multiplier * self.spread
+            moved = self.multiplier * (1 + _MULTIPLIER_RATE * (missed - (1 - level)))
+            self.multiplier = min(max(moved, _MULTIPLIER_BOUNDS[0]), _MULTIPLIER_BOUNDS[1])
+        counted = min(error, _WILD * max(self.spread, self.previous)) if self.errors else error
+        self.errors += 1
+        self.spread += max(_SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
+        self.previous = error if counted == error or not self.spread else counted
+
+
+class Intervals(Struct):
+    """Forecasts that wait for their values, and what the earlier ones got wrong."""
+
+    level: float
+    trackers: list[Tracker] = []
+    paths: list[list[float]] = []
+    """The steps still open of each earlier forecast, newest first."""
+
+    def score(self, value: float) -> None:
+        """Compare a new value with each forecast that was made for it."""
+        for step, path in enumerate(self.paths):
+            if step == len(self.trackers):
+                normal = NormalDist().inv_cdf((1 + self.level) / 2)
+                self.trackers.append(Tracker(normal * math.sqrt(math.pi / 2)))
+            self.trackers[step].record(abs(value - path.pop(0)), self.level)
+        self.paths = [path for path in self.paths if path]
+
+    def expect(self, path: list[float]) -> list[float | None]:
+        """Note a new forecast, and return the half-width of each step's interval."""
+        self.paths.insert(0, list(path))
+        known = [each.multiplier * each.spread for each in self.trackers[: len(path)]
+                 if each.errors >= _FEWEST_ERRORS]  # fmt: skip
+        if not known:
+            return [None] * len(path)
+        # Steps too far out to have been scored yet widen as a random walk's do.
+        beyond = range(len(known) + 1, len(path) + 1)
+        return [*known, *(known[-1] * math.sqrt(step / len(known)) for step in beyond)]

@@ -1,0 +1,69 @@
+"""What the forecaster asks of every kind of model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ...config.model import ModelSettings
+from ..history import History
+from ..messages import Position, Regime, Run
+
+Arrays = dict[str, NDArray[Any]]
+
+Spread = Callable[[Callable[[int, int], object], int], None]
+"""`spread(work, count)` calls `work(first, end)` on parts of `range(count)`, perhaps at once."""
+
+
+class Prediction(NamedTuple):
+    """A model's view of the future."""
+
+    path: list[float]
+    """The forecast for each step. The first is the mean of the top runs'."""
+    top: list[Run]
+    regime: Regime
+    vote: Position | None = None
+    """The position to take, from a model that evolves it."""
+
+
+class Model(ABC):
+    """The independent runs of one series."""
+
+    def __init__(self, settings: ModelSettings, seed: int) -> None:
+        """`seed` has 64 bits, and is this series' own."""
+        self.settings = settings
+        self.seed = seed
+        self.node_evaluations = 0
+        """Nodes × window rows of every program scored by this object. It is not stored."""
+
+    @property
+    def season(self) -> int:
+        """The season in use, or 1."""
+        return 1
+
+    @property
+    @abstractmethod
+    def memory(self) -> int:
+        """How many observations the history must keep for this model."""
+
+    @abstractmethod
+    def learn(self, history: History, spread: Spread) -> None:
+        """Advance every run by one dynamic generation: the history has one new observation."""
+
+    @abstractmethod
+    def predict(
+        self, history: History, horizon: int, ahead: Sequence[Mapping[str, float]] = ()
+    ) -> Prediction | None:
+        """Forecast, changing nothing, or return None while there is too little to go on.
+
+        `ahead` holds the inputs known ahead for steps 2, 3 and on; step 1's are in the history.
+        """
+
+    @abstractmethod
+    def arrays(self) -> Arrays:
+        """Return the whole state."""
+
+    @abstractmethod
+    def restore(self, arrays: Arrays) -> None:
+        """Take the state that `arrays` returned under the same settings."""

@@ -1,0 +1,56 @@
+"""From a forecast to a position, and what a position earns."""
+
+from msgspec import Struct
+
+from ..config.model import Signal as SignalSettings
+from .messages import Position, Signal
+
+EXPOSURE: dict[Position, int] = {"short": -1, "flat": 0, "long": 1}
+
+
+def growth(held: int, before: int, change: float, interest: float, cost: float) -> float:
+    """Return the factor on capital of one step at exposure `held`, taken from exposure `before`.
+
+    `change` is the price's relative change over the step, and `interest` what cash earned. The
+    backtest's ledger and the fitness of evolved rules both come from here.
+    """
+    earned = held * change if held else interest
+    return max(0.0, (1 - cost * abs(held - before)) * (1 + earned))
+
+
+def accrued(percent_a_year: float, years: float) -> float:
+    """Return the simple interest on one unit of cash."""
+    return percent_a_year / 100 * years
+
+
+class Trader(Struct):
+    """The position held, and the one that waits for confirmation."""
+
+    position: Position = "flat"
+    wanted: Position = "flat"
+    times_wanted: int = 0
+
+    def decide(
+        self, price: float, forecast: float, vote: Position | None, settings: SignalSettings
+    ) -> Signal | None:
+        """Move to the position that the model votes for, or else that the forecast pays for."""
+        if not settings.enabled or price <= 0:
+            self.position, self.times_wanted = "flat", 0
+            return None
+        wanted = vote or self._most_gainful(forecast / price - 1, settings)
+        self.times_wanted = self.times_wanted + 1 if wanted == self.wanted else 1
+        self.wanted = wanted
+        before = self.position
+        if self.times_wanted >= settings.confirm:
+            self.position = wanted
+        change = EXPOSURE[self.position] - EXPOSURE[before]
+        return Signal(self.position, "buy" if change > 0 else "sell" if change < 0 else "hold")
+
+    def _most_gainful(self, expected: float, settings: SignalSettings) -> Position:
+        def gain(position: Position) -> float:
+            traded = abs(EXPOSURE[position] - EXPOSURE[self.position])
+            return EXPOSURE[position] * expected - settings.cost * traded
+
+        # The position held comes first, and so wins a tie.
+        choices: list[Position] = [self.position, "flat", "long", "short"]
+        return max((each for each in choices if settings.short or each != "short"), key=gain)
