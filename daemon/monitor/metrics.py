@@ -1,0 +1,111 @@
+"""Every metric. Labels come from short fixed lists, the owned partitions and the listed series."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ...engine.messages import Reason
+from .health import Health
+from .traces import POSITIONS, Trace, Traces
+
+_QUICK = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5)
+_SLOW = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 15, 60, 300)
+_SIZES = tuple(4**power for power in range(6, 13))
+
+_OF_A_SERIES: dict[str, tuple[str, Callable[[Trace], float | None]]] = {
+    "value": ("The latest value.", lambda trace: trace.value),
+    "forecast": ("The forecast of the next value.", lambda trace: trace.expected[0]),
+    "skill_ratio": ("Recent skill against the last value.", lambda trace: trace.skill),
+    "coverage_ratio": ("Recent share of values in their interval.", lambda trace: trace.coverage),
+    "position": ("1 long, 0 flat, -1 short.", lambda trace: POSITIONS[trace.position]),
+    "regime": ("The regime's number.", lambda trace: trace.regime),
+    "last_forecast_timestamp_seconds": ("When it was last forecast.", lambda trace: trace.updated),
+}
+
+
+class Metrics(Collector):
+    """The instruments that events move, and the figures that are read when scraped."""
+
+    def __init__(self, health: Health, traces: Traces, listed: Sequence[str]) -> None:
+        self._health, self._traces, self._listed = health, traces, dict.fromkeys(listed)
+        self.registry = CollectorRegistry(auto_describe=False)
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+        build = Info("dyfor_build", "The running release.", registry=self.registry)
+        build.info({"version": version("dyfor")})
+
+        self.forecasts = self._counter(
+            "forecasts", "Forecasts committed.", status=("warming", "ready", "fallback")
+        )
+        self.dead_letters = self._counter(
+            "dead_letters", "Records refused.", reason=get_args(Reason)
+        )
+        self.signals = self._counter("signals", "Trades signalled.", action=("buy", "sell"))
+        self.failures = self._counter(
+            "failures", "Batches or restores given up and tried again.", cause=("fenced", "error")
+        )
+        self.replayed = self._counter("replayed_observations", "Observations computed again.")
+
+        self.step = self._histogram("step_seconds", "Time to compute a forecast.", _QUICK)
+        self.commit = self._histogram("commit_seconds", "Time to commit a batch.", _SLOW)
+        self.restore = self._histogram("restore_seconds", "Time to restore a partition.", _SLOW)
+        self.loop_delay = self._histogram("loop_delay_seconds", "Event loop's lateness.", _SLOW)
+        self.snapshot = self._histogram("snapshot_bytes", "Size of a snapshot written.", _SIZES)
+
+        self.lag = self._by_partition("lag_records", "Records not yet answered.")
+        self.headroom = self._by_partition(
+            "retention_headroom_records", "Answered records that the input topic still holds."
+        )
+        self.series = self._by_partition("series", "Series that have state.")
+        self.last_commit = self._by_partition(
+            "last_commit_timestamp_seconds", "When a batch was last committed."
+        )
+
+    def forget(self, partition: int) -> None:
+        for gauge in (self.lag, self.headroom, self.series, self.last_commit):
+            gauge.labels(partition)  # Older clients refuse to remove what was never set.
+            gauge.remove(partition)
+
+    def collect(self) -> Iterator[Metric]:
+        health, score = self._health, self._traces.score
+        yield GaugeMetricFamily("dyfor_healthy", "1 if /healthz passes.", not health.faults())
+        yield GaugeMetricFamily("dyfor_ready", "1 if /readyz passes.", not health.obstacles())
+        yield CounterMetricFamily("dyfor_regime_shifts", "Changes of regime.", score.shifts)
+
+        errors = CounterMetricFamily(
+            "dyfor_scaled_error", "One-step absolute errors, free of units.", labels=["forecast"]
+        )
+        errors.add_metric(["model"], score.error)
+        errors.add_metric(["last_value"], score.last_value_error)
+        yield errors
+
+        intervals = CounterMetricFamily(
+            "dyfor_intervals", "One-step intervals, by where the value fell.", labels=["outcome"]
+        )
+        intervals.add_metric(["inside"], score.inside)
+        intervals.add_metric(["outside"], score.outside)
+        yield intervals
+
+        for name, (text, read) in _OF_A_SERIES.items():
+            gauge = GaugeMetricFamily(f"dyfor_series_{name}", text, labels=["series"])
+            for series in self._listed:
+                if (trace := self._traces.get(series)) and (value := read(trace)) is not None:
+                    gauge.add_metric([series], value)
+            yield gauge
+
+    def _counter(self, name: str, text: str, **labels: Iterable[str]) -> Counter:
+        counter = Counter(f"dyfor_{name}", text, list(labels), registry=self.registry)
+        for values in labels.values():
+            for value in values:
+                counter.labels(value)  # Without a zero to start from, `rate` misses the first.
+        return counter
+
+    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
+        return Histogram(f"dyfor_{name}", text, buckets=buckets, registry=self.registry)
+
+    def _by_partition(self, name: str, text: str) -> Gauge:
+        return Gauge(f"dyfor_partition_{name}", text, ["partition"], registry=self.registry)

@@ -1,0 +1,186 @@
+"""The recent past of each series, in bounded memory, and how well it was forecast."""
+
+import math
+import struct
+from collections import OrderedDict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+from ...engine.messages import Forecast
+
+MAX_SERIES = 20_000
+# A few series can afford a long chart each; those that come after them get a short one.
+LONG_TRACES, LONG_POINTS, SHORT_POINTS = 200, 360, 48
+# A series that has been silent for this long gives up its place when a new one finds none.
+IDLE_SECONDS = 3600
+# The recent errors forget with a half-life of about 140 observations.
+FADE = 0.995
+
+POSITIONS = {None: 0, "flat": 0, "long": 1, "short": -1}
+_ACTIONS = {None: 0, "hold": 0, "buy": 1, "sell": -1}
+_POINT = struct.Struct("<4dI3H2b?")
+_decode = msgspec.json.Decoder(Forecast).decode
+
+
+class Point(NamedTuple):
+    """An observation beside what had been forecast for it. What was not known is NaN."""
+
+    actual: float
+    forecast: float
+    lower: float
+    upper: float
+    regime: int
+    window_1: int
+    window_2: int
+    window_3: int
+    position: int
+    action: int
+    shifting: bool
+
+
+@dataclass(slots=True)
+class Score:
+    """Sums over every series. Errors are in units of their own series' recent error."""
+
+    error: float = 0.0
+    last_value_error: float = 0.0
+    inside: int = 0
+    outside: int = 0
+    shifts: int = 0
+
+
+@dataclass(slots=True)
+class Trace:
+    """One series. Points and the message are kept as bytes, at a fraction of their size."""
+
+    partition: int
+    room: int
+    packed: bytearray
+    message: bytes = b""
+    updated: float = 0.0
+    seq: int = -1
+    status: str = "warming"
+    value: float = math.nan
+    expected: tuple[float, float, float] = (math.nan, math.nan, math.nan)
+    regime: int = 0
+    position: str | None = None
+    error: float = 0.0
+    last_value_error: float = 0.0
+    scored: float = 0.0
+    inside: float = 0.0
+    intervals: float = 0.0
+
+    @property
+    def skill(self) -> float | None:
+        """The share of the last-value forecast's recent absolute error that the model avoided."""
+        return 1 - self.error / self.last_value_error if self.last_value_error else None
+
+    @property
+    def coverage(self) -> float | None:
+        """The share of recent values that fell inside their interval."""
+        return self.inside / self.intervals if self.intervals else None
+
+    @property
+    def latest(self) -> Forecast:
+        return _decode(self.message)
+
+    def points(self) -> list[Point]:
+        """Return the kept points, which are consecutive and end at `seq`."""
+        return [Point(*fields) for fields in _POINT.iter_unpack(self.packed)]
+
+    def add(self, message: Forecast, score: Score) -> None:
+        """Score the last forecast against the value in this message, and keep the message."""
+        if message.seq == self.seq + 1:
+            self._score(message, score)
+        else:  # Another instance had the series in between.
+            self.packed.clear()
+            self.expected = (math.nan, math.nan, math.nan)
+        signal, step, regime = message.signal, message.forecasts[0], message.regime
+        self.position = signal.position if signal else None
+        windows = [run.window for run in message.top] + [0, 0, 0]
+        self.packed += _POINT.pack(
+            message.value,
+            *self.expected,
+            regime.id,
+            *windows[:3],
+            POSITIONS[self.position],
+            _ACTIONS[signal.action if signal else None],
+            regime.state == "shifting",
+        )
+        del self.packed[: -self.room * _POINT.size]
+        self.expected = (
+            step.value,
+            math.nan if step.lower is None else step.lower,
+            math.nan if step.upper is None else step.upper,
+        )
+        self.seq, self.value, self.regime = message.seq, message.value, regime.id
+        self.status, self.message = message.status, message.to_json()
+
+    def _score(self, message: Forecast, score: Score) -> None:
+        actual, (forecast, lower, upper) = message.value, self.expected
+        score.shifts += message.regime.id != self.regime
+        if self.status == "warming":
+            return
+        error, last_value_error = abs(actual - forecast), abs(actual - self.value)
+        self.error = FADE * self.error + error
+        self.last_value_error = FADE * self.last_value_error + last_value_error
+        # The unit holds this very error, so that no one series or outlier can swamp the sums.
+        self.scored = FADE * self.scored + 1
+        if unit := (self.error + self.last_value_error) / (2 * self.scored):
+            score.error += error / unit
+            score.last_value_error += last_value_error / unit
+        if not math.isnan(lower):
+            inside = lower <= actual <= upper
+            self.inside, self.intervals = FADE * self.inside + inside, FADE * self.intervals + 1
+            score.inside += inside
+            score.outside += not inside
+
+
+class Traces:
+    """Up to `MAX_SERIES` series, and the listed ones whatever their number."""
+
+    def __init__(self, listed: Collection[str] = ()) -> None:
+        self.score = Score()
+        self._listed = frozenset(listed)
+        self._by_age: OrderedDict[str, Trace] = OrderedDict()
+        self._long = 0
+
+    def __len__(self) -> int:
+        return len(self._by_age)
+
+    def __iter__(self) -> Iterator[tuple[str, Trace]]:
+        return iter(self._by_age.items())
+
+    def get(self, name: str) -> Trace | None:
+        return self._by_age.get(name)
+
+    def add(self, message: Forecast, partition: int, now: float) -> None:
+        trace = self._by_age.get(message.series) or self._admit(message.series, partition, now)
+        if trace:
+            trace.add(message, self.score)
+            trace.partition, trace.updated = partition, now
+            self._by_age.move_to_end(message.series)
+
+    def forget(self, partition: int) -> None:
+        for name in [name for name, trace in self if trace.partition == partition]:
+            self._drop(name)
+
+    def _admit(self, name: str, partition: int, now: float) -> Trace | None:
+        listed = name in self._listed
+        if len(self) >= MAX_SERIES and not listed:
+            # Pushing out a live series would leave none here for long enough to be scored.
+            oldest, trace = next(each for each in self if each[0] not in self._listed)
+            if now - trace.updated < IDLE_SECONDS:
+                return None
+            self._drop(oldest)
+        long = listed or self._long < LONG_TRACES
+        self._long += long
+        trace = Trace(partition, LONG_POINTS if long else SHORT_POINTS, bytearray())
+        self._by_age[name] = trace
+        return trace
+
+    def _drop(self, name: str) -> None:
+        self._long -= self._by_age.pop(name).room == LONG_POINTS
