@@ -9,6 +9,7 @@ from aiohttp import web
 from prometheus_client import disable_created_metrics
 from prometheus_client.exposition import choose_encoder
 
+from . import page
 from .monitor import Monitor
 
 _PROBE_SECONDS = 0.25
@@ -61,6 +62,8 @@ def _application(monitor: Monitor) -> web.Application:
     application.add_routes(
         [web.get("/metrics", metrics), web.get("/healthz", healthz), web.get("/readyz", readyz)]
     )
+    if monitor.settings.page:
+        page.add_to(application, monitor)
     return application
 
 

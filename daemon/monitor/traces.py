@@ -2,18 +2,20 @@
 
 import math
 import struct
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
-from ...engine.messages import Forecast
+from ...engine.messages import Forecast, Time
 
 MAX_SERIES = 20_000
-# A few series can afford a long chart each; those that come after them get a short one.
-LONG_TRACES, LONG_POINTS, SHORT_POINTS = 200, 360, 48
+# The series that came first or were last looked at keep a long past with its times.
+LONG_TRACES, LONG_POINTS, SHORT_POINTS = 200, 240, 40
+MAX_STEPS = 24
 # A series that has been silent for this long gives up its place when a new one finds none.
 IDLE_SECONDS = 3600
 # The recent errors forget with a half-life of about 140 observations.
@@ -56,9 +58,10 @@ class Score:
 class Trace:
     """One series. Points and the message are kept as bytes, at a fraction of their size."""
 
-    partition: int
-    room: int
-    packed: bytearray
+    partition: int = 0
+    packed: bytearray = field(default_factory=bytearray)
+    times: deque[Time | None] | None = None
+    """The times of the latest points, in a long trace."""
     message: bytes = b""
     updated: float = 0.0
     seq: int = -1
@@ -87,9 +90,13 @@ class Trace:
     def latest(self) -> Forecast:
         return _decode(self.message)
 
-    def points(self) -> list[Point]:
-        """Return the kept points, which are consecutive and end at `seq`."""
-        return [Point(*fields) for fields in _POINT.iter_unpack(self.packed)]
+    def points(self, most: int = LONG_POINTS) -> list[Point]:
+        """Return the latest points, which are consecutive and end at `seq`."""
+        return [Point(*each) for each in _POINT.iter_unpack(self.packed[-most * _POINT.size :])]
+
+    def trim(self) -> None:
+        room = SHORT_POINTS if self.times is None else LONG_POINTS
+        del self.packed[: -room * _POINT.size]
 
     def add(self, message: Forecast, score: Score) -> None:
         """Score the last forecast against the value in this message, and keep the message."""
@@ -110,13 +117,17 @@ class Trace:
             _ACTIONS[signal.action if signal else None],
             regime.state == "shifting",
         )
-        del self.packed[: -self.room * _POINT.size]
+        if self.times is not None:
+            self.times.append(message.time)
+        self.trim()
         self.expected = (
             step.value,
             math.nan if step.lower is None else step.lower,
             math.nan if step.upper is None else step.upper,
         )
         self.seq, self.value, self.regime = message.seq, message.value, regime.id
+        if len(message.forecasts) > MAX_STEPS:
+            message = replace(message, forecasts=message.forecasts[:MAX_STEPS])
         self.status, self.message = message.status, message.to_json()
 
     def _score(self, message: Forecast, score: Score) -> None:
@@ -146,7 +157,7 @@ class Traces:
         self.score = Score()
         self._listed = frozenset(listed)
         self._by_age: OrderedDict[str, Trace] = OrderedDict()
-        self._long = 0
+        self._long: OrderedDict[str, Trace] = OrderedDict()
 
     def __len__(self) -> int:
         return len(self._by_age)
@@ -158,7 +169,7 @@ class Traces:
         return self._by_age.get(name)
 
     def add(self, message: Forecast, partition: int, now: float) -> None:
-        trace = self._by_age.get(message.series) or self._admit(message.series, partition, now)
+        trace = self._by_age.get(message.series) or self._admit(message.series, now)
         if trace:
             trace.add(message, self.score)
             trace.partition, trace.updated = partition, now
@@ -168,19 +179,32 @@ class Traces:
         for name in [name for name, trace in self if trace.partition == partition]:
             self._drop(name)
 
-    def _admit(self, name: str, partition: int, now: float) -> Trace | None:
-        listed = name in self._listed
-        if len(self) >= MAX_SERIES and not listed:
+    def lengthen(self, name: str) -> None:
+        """Keep a long past of a series from now on, in place of the one least lately asked for."""
+        trace = self._long[name] = self._by_age[name]
+        self._long.move_to_end(name)
+        if trace.times is None:
+            trace.times = deque(maxlen=LONG_POINTS)
+        if len(self._long) > LONG_TRACES:
+            _, other = self._long.popitem(last=False)
+            other.times = None
+            other.trim()
+
+    def _admit(self, name: str, now: float) -> Trace | None:
+        if len(self) >= MAX_SERIES and name not in self._listed:
             # Pushing out a live series would leave none here for long enough to be scored.
-            oldest, trace = next(each for each in self if each[0] not in self._listed)
+            oldest, trace = next(iter(self))
             if now - trace.updated < IDLE_SECONDS:
                 return None
+            if oldest in self._listed:  # Its gauges must go on saying how long it has been silent.
+                self._by_age.move_to_end(oldest)
+                return None
             self._drop(oldest)
-        long = listed or self._long < LONG_TRACES
-        self._long += long
-        trace = Trace(partition, LONG_POINTS if long else SHORT_POINTS, bytearray())
-        self._by_age[name] = trace
+        trace = self._by_age[name] = Trace()
+        if len(self._long) < LONG_TRACES:
+            self.lengthen(name)
         return trace
 
     def _drop(self, name: str) -> None:
-        self._long -= self._by_age.pop(name).room == LONG_POINTS
+        del self._by_age[name]
+        self._long.pop(name, None)

@@ -1,0 +1,136 @@
+"""The live page: its files, and the two private JSON routes that it polls."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from importlib.resources import files
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from .monitor import Monitor
+from .traces import MAX_SERIES, SHORT_POINTS, Trace
+
+ROWS = 50
+
+_STATIC = Path(__file__).parent / "static"
+_HEADERS = {
+    # Plotly writes styles into the page. Nothing else inline, and nothing from outside, may load.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+_ORDERS: dict[str, Callable[[tuple[str, Trace]], Any]] = {
+    "name": lambda each: each[0],
+    "best": lambda each: math.inf if (skill := each[1].skill) is None else -skill,
+    "worst": lambda each: math.inf if (skill := each[1].skill) is None else skill,
+    "silent": lambda each: each[1].updated,
+}
+
+
+def add_to(application: web.Application, monitor: Monitor) -> None:
+    """Add the page's routes."""
+
+    async def overview(request: web.Request) -> web.Response:
+        _refuse_other_sites(request)
+        order = request.query.get("order", "name")
+        if order not in _ORDERS:
+            raise web.HTTPBadRequest(text=f"order should be one of {', '.join(_ORDERS)}\n")
+        return _json(_overview(monitor, request.query.get("match", ""), order))
+
+    async def series(request: web.Request) -> web.Response:
+        _refuse_other_sites(request)
+        name = request.query.get("name", "")
+        if (trace := monitor.traces.get(name)) is None:
+            return _json(None)
+        monitor.traces.lengthen(name)
+        return _json(_detail(name, trace))
+
+    plotly = Path(str(files("plotly") / "package_data" / "plotly.min.js"))
+    application.add_routes(
+        [
+            web.get("/", _file(_STATIC / "index.html")),
+            web.get("/page/overview", overview),
+            web.get("/page/series", series),
+            *(web.get(f"/page/{path.name}", _file(path)) for path in (plotly, *_STATIC.iterdir())),
+        ]
+    )
+
+
+def _overview(monitor: Monitor, match: str, order: str) -> dict[str, Any]:
+    """Return the totals and one screen of series, however many there are."""
+    wanted, score = match.casefold(), monitor.traces.score
+    matches = [each for each in monitor.traces if wanted in each[0].casefold()]
+    return {
+        "obstacles": monitor.health.obstacles(),
+        "forecasts": monitor.forecasts,
+        "dead_letters": monitor.dead_letters,
+        "skill": 1 - score.error / score.last_value_error if score.last_value_error else None,
+        "series": len(monitor.traces),
+        "full": len(monitor.traces) >= MAX_SERIES,
+        "matches": len(matches),
+        "rows": [
+            {
+                "name": name,
+                "value": trace.value,
+                "skill": trace.skill,
+                "recent": [point.actual for point in trace.points(SHORT_POINTS)],
+            }
+            for name, trace in heapq.nsmallest(ROWS, matches, key=_ORDERS[order])
+        ],
+    }
+
+
+def _detail(name: str, trace: Trace) -> dict[str, Any]:
+    points = trace.points()
+    times = [*[None] * len(points), *(trace.times or ())][-len(points) :]
+    return {
+        "name": name,
+        "age": time.time() - trace.updated,
+        "skill": trace.skill,
+        "coverage": trace.coverage,
+        "latest": trace.latest,
+        "points": [
+            {"seq": seq, "time": when, **point._asdict()}
+            for seq, (when, point) in enumerate(
+                zip(times, points, strict=True), start=trace.seq - len(points) + 1
+            )
+        ],
+    }
+
+
+def _refuse_other_sites(request: web.Request) -> None:
+    """A web site can point its own name at loopback, and so read the page through a visitor."""
+    address = request.get_extra_info("sockname")
+    if address and _is_loopback(address[0]) and not _is_local_name(request.url.host or ""):
+        raise web.HTTPForbidden(text="on loopback, open this page as localhost or by its address\n")
+
+
+def _is_loopback(address: str) -> bool:
+    return ip_address(address).is_loopback
+
+
+def _is_local_name(host: str) -> bool:
+    try:
+        ip_address(host)
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+    return True
+
+
+def _file(path: Path) -> Handler:
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(path, headers=_HEADERS)
+
+    return send
+
+
+def _json(content: object) -> web.Response:
+    body = msgspec.json.encode(content)
+    return web.Response(body=body, content_type="application/json", headers=_HEADERS)
