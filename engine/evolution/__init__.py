@@ -1,0 +1,1 @@
+"""Evolution: variation, selection, and one dynamic generation."""

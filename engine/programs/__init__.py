@@ -1,0 +1,1 @@
+"""Programs: their representation, primitives, evaluation and formulas."""

@@ -1,0 +1,84 @@
+"""How a program is stored.
+
+A program is a slice of an int32 array, in prefix order, so a subtree is a slice too. A node's low
+byte is its operation and the rest is its argument. Truth values are computed as 1 and 0.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernel import inline, inner
+
+Program = NDArray[np.int32]
+
+NUMBER, BOOLEAN = range(2)
+
+# Leaves. A terminal or a flag reads a row of the table; a parameter belongs to a template's body,
+# and an acquired template to a run's library.
+TERMINAL, FLAG, CONSTANT, TRUTH, PARAMETER, ACQUIRED = range(6)
+# Functions. A lookup reads the row of the table that its operand chooses: see `lookup`.
+SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(6, 15)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2 = range(15, 26)
+IF_NUMBER, IF_BOOLEAN = range(26, 28)
+
+CONSTANT_SCALE = 1000
+"""A constant's argument counts thousandths, so that a formula prints it exactly."""
+PERIODS = 1024
+"""A lookup chooses among fewer rows than this."""
+
+YIELD_BOOLEAN = (FLAG, TRUTH, NOT, GREATER, LESS, AND, OR, IF_BOOLEAN)
+_BOOLEAN_BITS = sum(1 << operation for operation in YIELD_BOOLEAN)
+
+
+def make(operation: int, argument: int = 0) -> int:
+    """Return a node."""
+    return argument << 8 | operation
+
+
+def constant(value: float) -> int:
+    """Return the node of a number below 8,388 in size, rounded to thousandths."""
+    return make(CONSTANT, round(value * CONSTANT_SCALE))
+
+
+def lookup(first: int, longest: int) -> int:
+    """Return the node of a series primitive whose period `p` is tabled in row `first + p`."""
+    return make(LOOKUP, first * PERIODS + longest)
+
+
+@inline
+def arity(node: int) -> int:
+    """Return how many operands a node takes."""
+    operation = node & 255
+    return int(operation >= SIN) + int(operation >= ADD) + int(operation >= IF_NUMBER)
+
+
+@inline
+def result_type(node: int) -> int:
+    """Return `NUMBER` or `BOOLEAN`."""
+    return _BOOLEAN_BITS >> (node & 255) & 1
+
+
+@inline
+def operand_type(node: int, position: int) -> int:
+    """Return the type of a function's operand."""
+    operation = node & 255
+    logical = operation in (NOT, AND, OR, IF_BOOLEAN)
+    return BOOLEAN if logical or (operation == IF_NUMBER and position == 0) else NUMBER
+
+
+@inner
+def subtree_end(nodes: Program, start: int) -> int:
+    """Return where the subtree at `start` ends. At 0, that is the length of the program."""
+    end, missing = start, 1
+    while missing:
+        missing += arity(nodes[end]) - 1
+        end += 1
+    return end
+
+
+@inline
+def copy_nodes(source: Program, target: Program) -> int:
+    """Copy all of `source` to the start of `target`, first node first, and return how many."""
+    for index in range(len(source)):
+        target[index] = source[index]
+    return len(source)

@@ -1,0 +1,1 @@
+"""What a run carries from one observation to the next: its windows and its dormant solutions."""

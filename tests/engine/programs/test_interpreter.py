@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+from dyfor.engine.evolution.grammar import Choice, constants, new_grammar, terminals
+from dyfor.engine.evolution.random import new_streams
+from dyfor.engine.evolution.variation import random_tree
+from dyfor.engine.programs import nodes
+from dyfor.engine.programs.formulas import Text, formula, value, variable
+from dyfor.engine.programs.interpreter import evaluate, new_scratch, new_table
+from dyfor.engine.programs.primitives import FUNCTIONS, named
+from tests import formulas
+
+X, Y = nodes.make(nodes.TERMINAL, 0), nodes.make(nodes.TERMINAL, 1)
+TRUTHS = Choice(nodes.TRUTH, 2, nodes.CONSTANT_SCALE)
+
+
+def run(program, data, first=0, end=None):
+    end = data.shape[1] if end is None else end
+    table, out = new_table(*data.shape), new_table(1, end - first)[0]
+    table[:, : data.shape[1]] = data
+    scratch = new_scratch(len(program), end - first)
+    evaluate(np.array(program, np.int32), table, first, end, scratch, out)
+    return out[: end - first]
+
+
+def random_programs(choices, count):
+    grammar, stream = new_grammar(choices), new_streams(1, 1)[0]
+    for index in range(count):
+        child = np.zeros(40, np.int32)
+        yield child[: random_tree(grammar, index % 2, 5, stream, child)]
+
+
+@pytest.mark.parametrize("name", ["+", "-", "*", "/", "sin", "cos", "sqrt", "exp", "ln", "abs"])
+def test_primitives_are_close_to_double_precision(name):
+    [node] = named(name)
+    data = np.random.default_rng(0).uniform(-25, 25, (2, 4000)).astype(np.float32)
+    data[:, :3] = [[0, 1, 1e-30], [0, 0, 1]]
+    function = FUNCTIONS[node]
+    exact = [function.exact(*column[: function.arity]) for column in data.T.tolist()]
+    found = run([node, X, Y][: 1 + function.arity], data)
+    assert found == pytest.approx(exact, rel=4e-7, abs=3e-7)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos", "exp"])
+def test_huge_arguments_are_clipped(name):
+    [node] = named(name)
+    data = np.array([[-np.inf, -1e30, 9999, 1e30, np.inf]])
+    exact = [FUNCTIONS[node].exact(x) for x in data[0]]
+    assert run([node, X], data) == pytest.approx(exact, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(("first", "end"), [(0, 50), (3, 19), (7, 40), (49, 50)])
+def test_typed_programs_match_the_plain_reference(first, end):
+    # Small whole numbers are exact in float32, so no rounding can excuse a difference.
+    data = np.random.default_rng(0).integers(-3, 4, (6, 50)).astype(float)
+    exact = named("+", "-", "*", "abs", "min", "max", ">", "<", "and", "or", "not", "if")
+    choices = [*exact, nodes.lookup(2, 3), terminals(0, 2), constants(-2, 2, 1), TRUTHS]
+    for program in random_programs(choices, 300):
+        expected = [value(program, column) for column in data.T.tolist()[first:end]]
+        assert run(program, data, first, end).tolist() == expected
+
+
+def test_a_formula_evaluates_to_exactly_the_programs_value():
+    y = [0.37, -1.9]
+    texts = [Text("y[t]"), Text("y[t-1]")]
+    choices = [*FUNCTIONS, terminals(0, 2), constants(-1, 1, 0.5), constants(-2, 2, 0.1), TRUTHS]
+    for program in random_programs(choices, 2000):
+        assert formulas.evaluate(formula(program, texts).text, y) == value(program, y[::-1])
+
+
+@pytest.mark.parametrize(
+    ("program", "text"),
+    [
+        ([nodes.ADD, X, nodes.MULTIPLY, Y, nodes.SUBTRACT, X, X], "a"),
+        ([nodes.SUBTRACT, X, nodes.SUBTRACT, Y, nodes.constant(-0.25)], "a - (b + 0.25)"),
+        ([nodes.MULTIPLY, nodes.ADD, nodes.constant(1), nodes.constant(3), X], "4*a"),
+        ([nodes.DIVIDE, nodes.SIN, nodes.constant(3), X], "sin(3)/a"),
+        ([nodes.AND, nodes.TRUTH, nodes.LESS, X, Y], "False"),
+    ],
+)
+def test_formulas_are_simplified(program, text):
+    assert formula(np.array(program), [Text("a"), Text("b")]).text == text
+
+
+@pytest.mark.parametrize("name", ["temp", "y", "sin", "if", "wind speed", '"]+1#\n', "é", ""])
+def test_any_input_name_stays_a_name(name):
+    assert formulas.evaluate(variable(name, 1), [1.0], {name: [2.0, 3.0]}) == 3.0
