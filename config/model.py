@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field
 
-from .evolution import Evolution, Window
+from .evolution import RunSettings
 from .section import Layer, Section, SettingsError, merge
 
 Profile = Literal["default", "paper", "templates", "trading-rules"]
@@ -47,12 +47,10 @@ class Signal(Section):
     """Arrivals in a row that must ask for a position before it is taken."""
 
 
-class ModelSettings(Section):
+class ModelSettings(RunSettings):
     """Everything that decides one series' messages, and nothing else."""
 
     model: Model
-    window: Window
-    evolution: Evolution
     signal: Signal = Signal()
 
     @classmethod

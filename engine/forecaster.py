@@ -268,7 +268,8 @@ class Forecaster:
 
 def compile_kernels(settings: ModelSettings) -> None:
     """Compile, or load from the cache, every kernel that these settings use."""
-    small = {"model": {"runs": 3, "horizon": 1, "lags": 2}, "evolution": {"generations": 1}}
+    brief = {"generations": 1, "first_generations": 1, "warm_up": 0, "nodes": 200}
+    small = {"model": {"runs": 3, "horizon": 2, "lags": 2}, "evolution": brief}
     forecaster = Forecaster(settings=ModelSettings.on_profile(settings.model_dump(), small))
     for step in range(2 * settings.window.maximum + 1000):
         if forecaster.update(10 + math.sin(step)).status != "warming":
