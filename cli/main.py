@@ -6,7 +6,11 @@ from typing import Annotated
 import typer
 
 from .config import config
+from .inspect import inspect
 from .options import UsageError
+from .run import run
+from .state import state
+from .tail import tail
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -28,7 +32,11 @@ def _dyfor(
     """Streaming forecasts from evolved formulas. Start with: dyfor demo"""
 
 
+app.command()(run)
+app.command()(tail)
+app.command()(inspect)
 app.command()(config)
+app.add_typer(state, name="state")
 
 
 def main() -> None:

@@ -1,0 +1,69 @@
+"""What the commands over the daemon share: the options that find a group, and the exit status."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .options import UsageError, settings_from
+
+if TYPE_CHECKING:
+    from ..config.settings import Settings
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Brokers = Annotated[str | None, _option("--brokers", "HOST:PORT", "Kafka's brokers.")]
+Group = Annotated[str | None, _option("--group", "NAME", "The consumer group. Default: dyfor.")]
+InputTopic = Annotated[str | None, _option("--input-topic", "NAME", "Default: observations.")]
+OutputTopic = Annotated[str | None, _option("--output-topic", "NAME", "Default: forecasts.")]
+Folder = Annotated[Path | None, _option("--state", "DIR", "The folder of state, with no broker.")]
+
+_FLAGS = {
+    **{name: f"kafka.{name}" for name in ("brokers", "group", "input_topic", "output_topic")},
+    "folder": "state.folder",
+    "http": "monitor.http",
+}
+
+
+@contextmanager
+def daemon_settings(params: Mapping[str, Any], *, kafka: bool = False) -> Iterator["Settings"]:
+    """Load the settings and start the log. A halt within ends the command with its message."""
+    from ..daemon import logs
+    from ..daemon.errors import HaltError, SetupError
+
+    flags = {setting: params.get(flag) for flag, setting in _FLAGS.items()}
+    if params.get("folder"):
+        if params.get("brokers"):
+            raise UsageError(
+                "with --brokers the state is in Kafka, so leave out --state; "
+                "`dyfor state load DIR` copies a folder there"
+            )
+        flags["kafka.brokers"] = ""  # The flag beats brokers from a file or a variable.
+    settings = settings_from(params, flags)
+    if kafka and not settings.kafka.brokers:
+        raise UsageError("give --brokers HOST:PORT, or kafka.brokers in the configuration")
+    logs.configure(settings.log)
+    try:
+        yield settings
+    except SetupError as error:
+        raise UsageError(str(error)) from None
+    except HaltError as error:
+        typer.echo(f"dyfor: {error}", err=True)
+        raise typer.Exit(1) from None
+
+
+def folder_of(settings: "Settings") -> Path:
+    """Return the folder of state, for a command that has no broker to turn to."""
+    if settings.state.folder is None:
+        raise UsageError("say where the state is: --state DIR, or --brokers HOST:PORT")
+    return settings.state.folder
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters in a feed's text, which a terminal would obey."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

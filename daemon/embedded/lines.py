@@ -1,0 +1,57 @@
+"""Standard input as records, and standard output."""
+
+import asyncio
+import os
+import select
+from collections.abc import AsyncIterator
+
+from ..errors import HaltError
+from ..records import MAX_MESSAGE, Record
+
+_READ_BYTES = 16 * 1024
+
+
+async def read(descriptor: int) -> AsyncIterator[bytes]:
+    """Yield what a file, pipe or terminal gives, as soon as it gives it."""
+    while True:
+        await _readable(descriptor)
+        if not (chunk := os.read(descriptor, _READ_BYTES)):
+            return
+        yield chunk
+
+
+def write(data: bytes) -> None:
+    """Write to standard output, unbuffered: what this has returned from, a crash cannot lose."""
+    rest = memoryview(data)
+    try:
+        while rest:
+            try:
+                rest = rest[os.write(1, rest) :]
+            except BlockingIOError:  # The pipe's other users made it non-blocking.
+                select.select([], [1], [])
+    except OSError as error:
+        raise HaltError(f"cannot write to standard output: {error.strerror}") from None
+
+
+async def records(chunks: AsyncIterator[bytes]) -> AsyncIterator[list[Record]]:
+    """Yield the lines that are not blank, with their numbers as offsets."""
+    rest, count = b"", 0
+    async for chunk in chunks:
+        *lines, rest = (rest + chunk).split(b"\n")
+        rest = rest[: MAX_MESSAGE + 1]  # Enough to refuse an endless line, which is not kept.
+        yield [Record(count + n, line) for n, line in enumerate(lines, 1) if line.strip()]
+        count += len(lines)
+    if rest.strip():
+        yield [Record(count + 1, rest)]
+
+
+async def _readable(descriptor: int) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    try:
+        loop.add_reader(descriptor, ready.set)
+    except PermissionError:  # A plain file, which is always ready.
+        return
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_reader(descriptor)

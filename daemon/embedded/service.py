@@ -1,0 +1,123 @@
+"""Runs the pipeline from lines to lines."""
+
+import asyncio
+import sys
+import time
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import nullcontext
+
+from ...config.settings import Settings
+from ...engine import Forecast
+from ..logs import log
+from ..monitor import Monitor
+from ..pipeline import Pipeline
+from ..records import Answer, DeadLetter
+from ..series import Resources
+from ..state import State, Stored
+from ..tasks import first
+from . import lines
+from .store import Store
+
+Write = Callable[[bytes], object]
+
+
+class Outbox:
+    """The ledger of a folder.
+
+    A stream cannot join a transaction, so messages are committed with the state, then written
+    out, then crossed off. A crash in between repeats them at the next start, and loses none.
+    """
+
+    partition = 0
+    ordered = True
+
+    def __init__(self, store: Store | None, write: Write) -> None:
+        self._store, self._write = store, write
+        self.state = store.state if store else State({})
+        self.line = 0
+        """The last line of input that is committed."""
+
+    async def commit(self, answers: Sequence[Answer], series: Mapping[str, Stored]) -> None:
+        """Make answers and state durable, and write the answers out."""
+        await asyncio.to_thread(self._commit, answers, series)
+
+    def deliver_owed(self) -> None:
+        """Write out what an earlier process committed, and may not have delivered."""
+        for messages in self._store.owed() if self._store else ():
+            log.warning("repeating the last commit's messages", forecasts=messages[0].count(b"\n"))
+            self._deliver(*messages)
+
+    def _commit(self, answers: Sequence[Answer], series: Mapping[str, Stored]) -> None:
+        forecasts, letters = (
+            b"".join(
+                each.message.to_json() + b"\n" for each in answers if type(each.message) is kind
+            )
+            for kind in (Forecast, DeadLetter)
+        )
+        changes = self.state.update(series)
+        if self._store:
+            self._store.write(changes, (forecasts, letters) if answers else None)
+        if answers:
+            self.line = answers[-1].offset
+            self._deliver(forecasts, letters)
+
+    def _deliver(self, forecasts: bytes, letters: bytes) -> None:
+        if letters and self._store:
+            self._store.add_dead_letters(letters)
+        elif letters:
+            print(letters.decode(), end="", file=sys.stderr, flush=True)
+        if forecasts:
+            self._write(forecasts)
+        if self._store:
+            self._store.settle()
+
+
+async def serve(
+    chunks: AsyncIterator[bytes],
+    write: Write,
+    settings: Settings,
+    monitor: Monitor,
+    stop: asyncio.Event | None = None,
+) -> None:
+    """Answer JSON Lines in order, until they end or `stop` is set. A thread calls `write`."""
+    folder, started = settings.state.folder, time.perf_counter()
+    with Store(folder) if folder else nullcontext() as store:
+        outbox = Outbox(store, write)
+        await asyncio.to_thread(outbox.deliver_owed)
+        monitor.restored(0, time.perf_counter() - started)
+        monitor.ready()
+        log.info("ready", state=str(folder or "not kept"), series=len(outbox.state.series))
+        pipeline = Pipeline(outbox, Resources(settings, monitor))
+        stop, grace = stop or asyncio.Event(), settings.daemon.stop_seconds
+        try:
+            await first(
+                pipeline.run(lines.records(chunks), stop),
+                _report(pipeline, monitor),
+                _abandon_late(pipeline, stop, grace / 2),
+            )
+            if store:
+                await pipeline.fold(asyncio.get_running_loop().time() + grace / 4)
+        finally:
+            pipeline.close()
+            log.info(
+                "stopped",
+                last_line=outbox.line,
+                forecasts=monitor.forecasts,
+                dead_letters=monitor.dead_letters,
+                unanswered=pipeline.uncommitted,
+            )
+
+
+async def _report(pipeline: Pipeline, monitor: Monitor) -> None:
+    while True:
+        monitor.heartbeat()
+        monitor.lag(0, pipeline.uncommitted)
+        await asyncio.sleep(1)
+
+
+async def _abandon_late(pipeline: Pipeline, stop: asyncio.Event, seconds: float) -> None:
+    """Lines cannot be read twice, so a stop answers those in hand for as long as it may."""
+    await stop.wait()
+    await asyncio.sleep(seconds)
+    pipeline.abandon()
+    await asyncio.Future()

@@ -1,0 +1,159 @@
+"""A folder of state: one SQLite file, and a lock that keeps a second writer out."""
+
+import fcntl
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from ..errors import HaltError, SetupError
+from ..state import FORMAT, Change, State, Stored, names, owner
+
+DATABASE = "state.sqlite"
+DEAD_LETTERS = "dead-letters.jsonl"
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE records (key BLOB PRIMARY KEY, value BLOB NOT NULL);
+CREATE TABLE outbox (forecasts BLOB NOT NULL, dead_letters BLOB NOT NULL);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class Store:
+    """The state that `dyfor run` and `dyfor replay` share. Any failure is a `HaltError`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with _explained(folder, SetupError), ExitStack() as stack:
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                # The system lets go of the lock when the process dies, however it dies.
+                lock = stack.enter_context((folder / "lock").open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise SetupError(f"another dyfor is using the state in {folder}") from None
+            self._database = sqlite3.connect(folder / DATABASE, check_same_thread=False)
+            stack.enter_context(closing(self._database))
+            new = _format(self._database, folder) == 0
+            self._database.execute("PRAGMA journal_mode = WAL")
+            if new:
+                self._database.executescript(_SCHEMA)
+            self._open = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def records(self) -> dict[bytes, bytes]:
+        """Return every record."""
+        with _explained(self.folder, SetupError):
+            return _records(self._database)
+
+    @cached_property
+    def state(self) -> State:
+        """The series."""
+        try:
+            return State(self.records())
+        except HaltError as error:
+            raise SetupError(str(error)) from None
+
+    def snapshots(self) -> dict[str, bytes]:
+        """Return each series' snapshot, with its journal folded in."""
+        return {
+            name: stored.rebuild().to_bytes() if stored.journal else stored.snapshot
+            for name, stored in self.state.series.items()
+        }
+
+    def save(self, snapshots: Mapping[str, bytes]) -> None:
+        """Replace these series, all or none, and leave the others."""
+        self.write(self.state.update({name: Stored.of(data) for name, data in snapshots.items()}))
+
+    def write(self, changes: Iterable[Change], outbox: tuple[bytes, bytes] | None = None) -> None:
+        """Write records, and with them the forecasts and dead letters that are now owed."""
+        with self._transaction(durable=True) as database:
+            for key, value in changes:
+                if value is None:
+                    database.execute("DELETE FROM records WHERE key = ?", (key,))
+                else:
+                    database.execute(
+                        "INSERT INTO records VALUES (?, ?) "
+                        "ON CONFLICT (key) DO UPDATE SET value = excluded.value",
+                        (key, value),
+                    )
+            if outbox:
+                database.execute("INSERT INTO outbox VALUES (?, ?)", outbox)
+
+    def owed(self) -> list[tuple[bytes, bytes]]:
+        """Return the messages that were committed, and perhaps never written out."""
+        with _explained(self.folder, HaltError):
+            return self._database.execute("SELECT * FROM outbox ORDER BY rowid").fetchall()
+
+    def settle(self) -> None:
+        """Note that nothing is owed. To lose this only repeats messages, so it is not synced."""
+        with self._transaction(durable=False) as database:
+            database.execute("DELETE FROM outbox")
+
+    def add_dead_letters(self, lines: bytes) -> None:
+        """Append whole lines to the file of dead letters."""
+        with _explained(self.folder, HaltError), (self.folder / DEAD_LETTERS).open("a+b") as file:
+            if file.tell():
+                file.seek(-1, 2)
+                if file.read(1) != b"\n":  # A crash or a full disk cut the last line short.
+                    file.write(b"\n")
+            file.write(lines)
+
+    @contextmanager
+    def _transaction(self, *, durable: bool) -> Iterator[sqlite3.Connection]:
+        with _explained(self.folder, HaltError):
+            self._database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            with self._database:
+                yield self._database
+
+
+def peek(folder: Path) -> dict[bytes, bytes]:
+    """Return a folder's records without taking its lock, so that a daemon may be running."""
+    file = folder / DATABASE
+    if not file.is_file():
+        raise SetupError(f"there is no state in {folder}; `--state {folder}` would create it")
+    with (
+        _explained(folder, SetupError),
+        closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database,
+    ):
+        return _records(database) if _format(database, folder) else {}
+
+
+def forget(folder: Path, series: Collection[str]) -> set[str]:
+    """Delete series without reading them, so damaged ones too. Return those that were there."""
+    found = names(peek(folder)).intersection(series)
+    with Store(folder) as store:
+        store.write((key, None) for key in store.records() if owner(key) in found)
+    return found
+
+
+def _records(database: sqlite3.Connection) -> dict[bytes, bytes]:
+    return dict(database.execute("SELECT key, CAST(value AS BLOB) FROM records"))
+
+
+def _format(database: sqlite3.Connection, folder: Path) -> int:
+    found: int = database.execute("PRAGMA user_version").fetchone()[0]
+    if found > FORMAT:
+        raise SetupError(
+            f"the state in {folder} has format {found}, "
+            f"newer than this release's {FORMAT}: upgrade dyfor"
+        )
+    return found
+
+
+@contextmanager
+def _explained(folder: Path, kind: type[HaltError]) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise kind(f"cannot use the state in {folder}: {cause}") from None

@@ -1,0 +1,1 @@
+"""The daemon on Kafka: a consumer group whose state follows its partitions."""

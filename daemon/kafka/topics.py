@@ -1,0 +1,123 @@
+"""Finds the daemon's topics, creates those that are missing, and refuses those that are unsafe."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from aiokafka import errors
+from aiokafka.admin import NewPartitions, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from ...config.daemon import Kafka
+from ..errors import HaltError, SetupError
+from ..logs import log
+from . import clients
+
+LEAST_MESSAGE_LIMIT = 512 * 1024
+
+_ROOMY = {"max.message.bytes": str(2**20)}
+# A restore reads all that compaction has left, and compaction skips the segment being written.
+_COMPACTED = _ROOMY | {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(32 * 2**20),
+    "min.cleanable.dirty.ratio": "0.2",
+}
+
+
+class Shape(NamedTuple):
+    """A topic's partitions, and the replicas of each."""
+
+    partitions: int
+    replicas: int
+
+
+class Layout(NamedTuple):
+    """How many partitions the topics have. The state topic has the input's."""
+
+    inputs: int
+    outputs: int
+    dead_letters: int
+
+
+class MissingTopicError(OSError):
+    """A topic that is another program's to create is not there yet."""
+
+    def __init__(self, topic: str) -> None:
+        super().__init__(f"topic {topic!r} does not exist")
+
+
+def partitions_added(kafka: Kafka, before: int, now: int) -> HaltError:
+    """Say that keys have moved away from their state."""
+    return HaltError(
+        f"topic {kafka.input_topic!r} has {now} partitions, and the state in {kafka.state!r} is "
+        f"laid out for {before}. Stop every instance and run `dyfor state move`"
+    )
+
+
+async def prepare(kafka: Kafka, *, grow: bool = False) -> Layout:
+    """Make the topics fit for use. With `grow`, the state topic follows the input's partitions."""
+    async with (
+        clients.admin(kafka) as admin,
+        clients.deadline(kafka.timeout_seconds, "preparing the topics"),
+    ):
+        source = (await shapes(admin)).get(kafka.input_topic)
+        if source is None:
+            raise MissingTopicError(kafka.input_topic)
+        state = await ensure(admin, kafka.state, source, _COMPACTED)
+        output = await ensure(admin, kafka.output_topic, source, _ROOMY)
+        letters = await ensure(admin, kafka.dead_letters, source._replace(partitions=1), _ROOMY)
+        for topic in (kafka.state, kafka.output_topic, kafka.dead_letters):
+            await _check_config(admin, topic, compacted=topic == kafka.state)
+        if state.partitions > source.partitions:
+            raise SetupError(
+                f"the state topic {kafka.state!r} has {state.partitions} partitions, and needs the "
+                f"same as {kafka.input_topic!r}, {source.partitions}. Choose another group"
+            )
+        if state.partitions < source.partitions:
+            if not grow:
+                raise partitions_added(kafka, state.partitions, source.partitions)
+            await admin.create_partitions({kafka.state: NewPartitions(source.partitions)})
+            while (await shapes(admin))[kafka.state].partitions < source.partitions:
+                await asyncio.sleep(0.1)
+    return Layout(source.partitions, output.partitions, letters.partitions)
+
+
+async def shapes(admin: Any) -> dict[str, Shape]:
+    """Return every topic. To ask for one by name may create it, with the wrong settings."""
+    return {
+        topic["topic"]: Shape(len(partitions), len(partitions[0]["replicas"]))
+        for topic in await admin.describe_topics()
+        if (partitions := topic["partitions"])
+    }
+
+
+async def ensure(admin: Any, topic: str, shape: Shape, config: Mapping[str, str]) -> Shape:
+    """Create a topic unless it exists, and return the shape that it has."""
+    if topic not in await shapes(admin):
+        response = await admin.create_topics([NewTopic(topic, *shape, topic_configs=config)])
+        _, code, message = response.topic_errors[0]
+        error = errors.for_code(code)
+        if error is errors.NoError:
+            log.info("created topic", topic=topic, **shape._asdict())
+        elif error.retriable or error is errors.InvalidReplicationFactorError:  # A broker is down.
+            raise error(f"cannot create topic {topic!r}: {message}")
+        elif error is not errors.TopicAlreadyExistsError:
+            raise SetupError(f"cannot create topic {topic!r}: {message or error.__name__}")
+    while (found := (await shapes(admin)).get(topic)) is None:
+        await asyncio.sleep(0.1)
+    return found
+
+
+async def _check_config(admin: Any, topic: str, *, compacted: bool) -> None:
+    [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    code, message, *_, entries = response.resources[0]
+    if code:
+        raise errors.for_code(code)(f"cannot read the settings of topic {topic!r}: {message}")
+    config = {name: value for name, value, *_ in entries}
+    if compacted and config["cleanup.policy"] != "compact":
+        raise SetupError(
+            f"the state topic {topic!r} has cleanup.policy={config['cleanup.policy']}, "
+            "so retention would delete state. Set cleanup.policy=compact"
+        )
+    if int(config.get("max.message.bytes", LEAST_MESSAGE_LIMIT)) < LEAST_MESSAGE_LIMIT:
+        raise SetupError(f"topic {topic!r} needs max.message.bytes={LEAST_MESSAGE_LIMIT} or more")

@@ -1,0 +1,71 @@
+"""Logs on standard error, the libraries' among them."""
+
+import logging
+import sys
+import time
+from collections import Counter
+from collections.abc import Hashable
+
+import structlog
+from structlog.typing import Processor
+
+from ..config.daemon import Log
+
+log: structlog.stdlib.BoundLogger = structlog.get_logger("dyfor")
+
+_QUIET_SECONDS = 10
+
+
+class Throttle:
+    """Lets each kind of event through once in a while, so that a flood cannot bury the log."""
+
+    def __init__(self) -> None:
+        self._due: dict[Hashable, float] = {}
+        self._seen: Counter[Hashable] = Counter()
+
+    def count(self, kind: Hashable) -> int:
+        """Return how many events of this kind a line would stand for, or 0 to keep quiet."""
+        self._seen[kind] += 1
+        if time.monotonic() < self._due.get(kind, 0):
+            return 0
+        self._due[kind] = time.monotonic() + _QUIET_SECONDS
+        return self._seen.pop(kind)
+
+
+def configure(settings: Log) -> None:
+    """Set up logging for the whole process, which is for a command to do."""
+    terminal = sys.stderr.isatty()
+    text = settings.format == "text" or (settings.format == "auto" and terminal)
+    shared: list[Processor] = [
+        structlog.stdlib.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso"),
+        # Plain tracebacks: the richer ones print local variables, and a secret may be among them.
+        structlog.processors.format_exc_info,
+    ]
+    renderer: Processor = (
+        structlog.dev.ConsoleRenderer(
+            colors=terminal, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+        if text
+        else structlog.processors.JSONRenderer()
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            renderer, foreign_pre_chain=[*shared, structlog.stdlib.add_logger_name]
+        )
+    )
+    throttle = Throttle()
+    handler.addFilter(
+        lambda line: line.name == "dyfor" or bool(throttle.count((line.pathname, line.lineno)))
+    )
+    # The libraries' lower levels hold whole requests, so they stay off even when ours are on.
+    level = logging.getLevelNamesMapping()[settings.level.upper()]
+    libraries = logging.WARNING if level == logging.DEBUG else logging.ERROR
+    logging.basicConfig(handlers=[handler], level=libraries, force=True)
+    logging.getLogger("dyfor").setLevel(level)
+    structlog.configure(
+        processors=[*shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )

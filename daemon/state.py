@@ -1,0 +1,156 @@
+"""The stored form of the series: the same keyed records in a Kafka topic and in SQLite.
+
+`series/NAME` is a line of JSON, the `_Head`, and then the journal: a line for each observation
+since the snapshot. `snapshot/INDEX/NAME` is a chunk of the snapshot.
+"""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Self
+
+import msgspec
+from msgspec import Struct
+
+from ..engine import Forecaster, ObservationError, SnapshotError, snapshot
+from ..engine.messages import Observation
+from .errors import HaltError
+
+FORMAT = 1
+RELEASE = version("dyfor")
+CHUNK = 448 * 1024
+
+Change = tuple[bytes, bytes | None]
+"""A key and its new value, or None to delete it."""
+
+_HEAD, _CHUNK = b"series/", b"snapshot/"
+_JOURNAL = msgspec.json.Decoder(Observation)
+
+
+class Stored(Struct, frozen=True):
+    """A series as bytes. The engine is deterministic, so these two give its exact state."""
+
+    snapshot: bytes
+    journal: bytes
+    checksum: int
+    """The CRC-32 of the snapshot and the journal together."""
+    release: str = RELEASE
+    """The release that took the snapshot and answered the journal."""
+
+    @classmethod
+    def of(cls, snapshot: bytes) -> Self:
+        """Start from a snapshot, with an empty journal."""
+        return cls(snapshot, b"", zlib.crc32(snapshot))
+
+    def plus(self, observation: Observation) -> "Stored":
+        """Return the state one observation later."""
+        line = msgspec.json.encode(observation) + b"\n"
+        return Stored(self.snapshot, self.journal + line, zlib.crc32(line, self.checksum))
+
+    def observations(self) -> list[Observation]:
+        """Return the journal."""
+        return _JOURNAL.decode_lines(self.journal)
+
+    def rebuild(self, threads: int = 1) -> Forecaster:
+        """Replay the journal under the snapshot's own settings, as it was first answered."""
+        forecaster = Forecaster.from_bytes(self.snapshot, threads=threads)
+        for observation in self.observations():
+            try:
+                forecaster.observe(observation)
+            except ObservationError:
+                # Another release's rules took it, and its `seq` is published, so it must count.
+                forecaster.observe(Observation(observation.value))
+        return forecaster
+
+
+class _Version(Struct):
+    format: int
+
+
+class _Head(_Version):
+    release: str
+    chunks: int
+    checksum: int
+
+
+class State:
+    """The series of one partition, as they were last written."""
+
+    def __init__(self, records: Mapping[bytes, bytes]) -> None:
+        """Read a store's records. Raises `HaltError` for a series that cannot be read."""
+        self.series: dict[str, Stored] = {}
+        for name in names(records):
+            try:
+                self.series[name] = _read(name, records)
+            except SnapshotError as error:
+                raise HaltError(
+                    f"cannot restore series {name!r}: {error}. Its state is left as it is; "
+                    "`dyfor state forget SERIES` would start it anew"
+                ) from None
+
+    def update(self, series: Mapping[str, Stored | None]) -> list[Change]:
+        """Take new states, or None to delete one, and return the records to write for them."""
+        changes: list[Change] = []
+        for name, stored in series.items():
+            changes += _changes(name, self.series.pop(name, None), stored)
+            if stored:
+                self.series[name] = stored
+        return changes
+
+
+def names(records: Mapping[bytes, bytes]) -> set[str]:
+    """Return the series that have any record, whole or not."""
+    return {name for key in records if (name := owner(key)) is not None}
+
+
+def owner(key: bytes) -> str | None:
+    """Return the series that a record belongs to, if any."""
+    if not key.startswith((_HEAD, _CHUNK)):
+        return None
+    return key.split(b"/", 1 if key.startswith(_HEAD) else 2)[-1].decode(errors="replace")
+
+
+def check_format(header: bytes) -> None:
+    """Raise `SnapshotError` if a JSON header says that a newer release wrote it."""
+    found = msgspec.json.decode(header, type=_Version).format
+    if found > FORMAT:
+        raise SnapshotError(
+            f"its record has format {found}, newer than this release's {FORMAT}: upgrade dyfor"
+        )
+
+
+def _read(name: str, records: Mapping[bytes, bytes]) -> Stored:
+    try:
+        header, _, journal = records[_HEAD + name.encode()].partition(b"\n")
+        check_format(header)
+        head = msgspec.json.decode(header, type=_Head)
+        data = b"".join(records[_chunk_key(name, index)] for index in range(head.chunks))
+    except KeyError:
+        raise SnapshotError("one of its records is missing") from None
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        raise SnapshotError("its record is damaged") from None
+    snapshot.verify(data)
+    if zlib.crc32(journal, zlib.crc32(data)) != head.checksum:
+        raise SnapshotError("its journal is damaged: the checksum does not match")
+    return Stored(data, journal, head.checksum, head.release)
+
+
+def _changes(name: str, old: Stored | None, new: Stored | None) -> Iterator[Change]:
+    for surplus in range(_chunks(new), _chunks(old)):
+        yield _chunk_key(name, surplus), None
+    if new is None:
+        yield _HEAD + name.encode(), None
+        return
+    if old is None or new.snapshot is not old.snapshot:
+        for index in range(_chunks(new)):
+            yield _chunk_key(name, index), new.snapshot[index * CHUNK : (index + 1) * CHUNK]
+    head = _Head(FORMAT, new.release, _chunks(new), new.checksum)
+    yield _HEAD + name.encode(), msgspec.json.encode(head) + b"\n" + new.journal
+
+
+def _chunks(stored: Stored | None) -> int:
+    return -(-len(stored.snapshot) // CHUNK) if stored else 0
+
+
+def _chunk_key(name: str, index: int) -> bytes:
+    return b"%s%d/%s" % (_CHUNK, index, name.encode())

@@ -1,0 +1,64 @@
+"""Running things side by side, and ending the process on time."""
+
+import asyncio
+import os
+import signal
+import threading
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
+from typing import Any
+
+from .logs import log
+
+
+async def first(*jobs: Awaitable[Any]) -> None:
+    """Run jobs until one ends, cancel the rest, and raise what that one raised."""
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in tasks:
+        if task in done:
+            task.result()
+
+
+async def in_background(work: Callable[..., object], *arguments: object) -> None:
+    """Call something long on a thread that, unlike a pool's, does not hold up Ctrl-C."""
+    outcome: Future[object] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def call() -> None:
+        try:
+            outcome.set_result(work(*arguments))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    await asyncio.wrap_future(outcome)
+
+
+def stop_on_signals(seconds: float) -> asyncio.Event:
+    """Return an event that SIGTERM and SIGINT set. `seconds` later, the process ends regardless.
+
+    Ending at any moment is safe, since nothing is half committed.
+    """
+    stop = asyncio.Event()
+
+    def give_up() -> None:
+        log.error("the stop took too long, exiting", seconds=seconds)
+        os._exit(1)
+
+    def begin(number: signal.Signals) -> None:
+        if not stop.is_set():
+            log.info("stopping", signal=number.name)
+            stop.set()
+            watchdog = threading.Timer(seconds, give_up)
+            watchdog.daemon = True
+            watchdog.start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, begin, number)
+    return stop
