@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from .config import config
+from .feed import feed
 from .inspect import inspect
 from .options import UsageError
+from .replay import replay
 from .run import run
 from .state import state
 from .tail import tail
@@ -35,6 +37,8 @@ def _dyfor(
 app.command()(run)
 app.command()(tail)
 app.command()(inspect)
+app.command()(replay)
+app.command()(feed)
 app.command()(config)
 app.add_typer(state, name="state")
 

@@ -1,0 +1,71 @@
+"""`dyfor feed`."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from . import file_options, options
+
+if TYPE_CHECKING:
+    from ..replay.series import Dataset
+
+Record = tuple[bytes, bytes]
+
+
+def feed(
+    context: typer.Context,
+    file: file_options.File,
+    brokers: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Kafka. Default: standard output.")
+    ] = None,
+    topic: Annotated[str | None, Option(metavar="NAME", help="Default: observations.")] = None,
+    rate: Annotated[
+        float | None, Option(metavar="N", help="Messages a second. Default: all at once.")
+    ] = None,
+    value: file_options.Value = None,
+    time: file_options.Time = None,
+    series: file_options.Series = None,
+    inputs: file_options.Inputs = None,
+    inputs_ahead: file_options.InputsAhead = None,
+    risk_free: file_options.RiskFree = None,
+    dates: file_options.Dates = None,
+    decimal: file_options.Decimal = None,
+    missing: file_options.Missing = None,
+    encoding: file_options.Encoding = None,
+    sheet: file_options.Sheet = None,
+    config: options.Config = None,
+    assignments: options.Set = None,
+) -> None:
+    """Send a file's rows as observation messages, to Kafka or to standard output."""
+    if rate is not None and not rate >= 1e-6:
+        raise options.UsageError("--rate takes a number of messages a second above 0")
+    records = _records(file_options.dataset_from(context.params))
+    if rate:
+        records = _paced(records, rate)
+    for _, message in records:
+        sys.stdout.buffer.write(message + b"\n")
+        if rate:
+            sys.stdout.buffer.flush()
+    sys.stdout.buffer.flush()
+
+
+def _records(dataset: "Dataset") -> Iterator[Record]:
+    """Yield each row's key and message."""
+    import msgspec
+
+    for number, row in dataset.stream():
+        series = dataset.series[number]
+        fields = msgspec.to_builtins(series.observation(row))
+        message = {"series": series.name, "time": fields.pop("time"), **fields}
+        yield series.name.encode(), msgspec.json.encode(message)
+
+
+def _paced(records: Iterable[Record], rate: float) -> Iterator[Record]:
+    start = time.monotonic()
+    for sent, record in enumerate(records):
+        time.sleep(max(0.0, start + sent / rate - time.monotonic()))
+        yield record

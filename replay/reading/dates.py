@@ -1,0 +1,208 @@
+"""The ways in which one date and time of day is written."""
+
+import re
+import unicodedata
+from datetime import date
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from ...engine.times import HOUR, SECOND
+from .numerals import ASCII
+
+Grain = Literal["day", "week", "month", "quarter", "half-year", "year"]
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|(mon|diens|donners|frei|sams|sonn)tag"
+    r"|mittwoch|mo|di|mi|do|fr|sa|so|(lun|mar|mercre|jeu|vendre|same)di|dimanche"
+    r"|st|nd|rd|th|er|de|of|at|um|uhr"
+)
+_PERIODS: dict[str, Grain] = {
+    **dict.fromkeys(("q", "qtr", "quarter", "t", "k"), "quarter"),
+    **dict.fromkeys(("w", "wk", "week", "kw"), "week"),
+    **dict.fromkeys(("h", "s"), "half-year"),
+    "m": "month",
+}
+MONTHS_IN: dict[Grain, int] = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
+# CST and IST are left out: each names several zones.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
+_ZONES |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+_ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+
+_CLOCK = re.compile(
+    r"""(?:^|(?<=[\sT_,])|(?<=\d{4}[:-]))
+    (?:(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,:]\d+)?))?|(?=\ ?[ap]\.?m\b))
+      |(?<=\d[\ T_])(?P<packed>\d{6}|\d\d\.\d\d(?:\.\d\d)?|(?<=\d{8}.)\d{4}))
+    (?!\d)\ ?(?:(?P<half>[ap])\.?\ ?m\b\.?)?
+    \ ?(?P<zone>(?-i:[A-Z]{1,4})\b)?
+    \ ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?:\ (?-i:[A-Z]{3,4}))?)?
+    (?:\ ?[(\[].*)?(?P<year>\ \d{4})?$""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_RANGE = re.compile(r"(?<=\d) (?:-|to|bis) (?=\d)")
+_TOKEN = re.compile(r"\d+|[a-z]+")
+_DATE_TEXT = re.compile(r"[a-z\d][a-z\d\s,./'_年月日년월일-]*")
+
+
+class Day(NamedTuple):
+    """One reading of a date. A year of two digits still lacks its century."""
+
+    year: int
+    month: int
+    day: int
+    grain: Grain = "day"
+
+    def date(self, year: int) -> date:
+        """Return the day in this whole year, or raise `ValueError`."""
+        if self.grain == "week":
+            return date.fromisocalendar(year, self.month, self.day)
+        return date(year, self.month, self.day)
+
+
+class Written(NamedTuple):
+    """A time taken apart."""
+
+    date: str
+    clock: int
+    """Microseconds since midnight."""
+    offset: int | None
+
+
+def split(cell: str) -> Written | None:
+    """Take apart a date, a time of day or both. Of a range, take the start."""
+    if len(cell) > 100:
+        return None
+    text = _RANGE.split(cell if cell.isascii() else cell.translate(ASCII))[0]
+    found = _CLOCK.search(text)
+    if found is None:
+        return Written(text, 0, None) if readings(text) else None
+    day = text[: found.start()].rstrip(" T_,:-") + (found["year"] or "")
+    clock = _clock(found)
+    if clock is None or (day and not readings(day)):
+        return None
+    return Written(day, clock, _offset(found))
+
+
+@lru_cache(maxsize=4096)
+def readings(text: str) -> dict[str, Day]:
+    """Return what a date may mean, by order of its fields, or under `any` if that is plain."""
+    plain = _unaccented(text)
+    if not _DATE_TEXT.fullmatch(plain):
+        return {}
+    tokens = [token for token in _TOKEN.findall(plain) if not _FILLER.fullmatch(token)]
+    numbers = [token for token in tokens if token.isdigit()]
+    words = [token for token in tokens if not token.isdigit()]
+    if len(words) > 1 or not numbers:
+        return {}
+    if not words:
+        options = _in_digits(numbers)
+    elif month := month_of(words[0]):
+        options = _with_month(numbers, month, month_first=tokens[0] == words[0])
+    else:
+        options = _of_period(tokens, numbers, words[0])
+    return {order: day for order, day in options.items() if _exists(day)}
+
+
+@lru_cache(maxsize=256)
+def month_of(word: str) -> int | None:
+    """Return the number of a month's name, or of three letters or more of it."""
+    start = _unaccented(word).rstrip(".")
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(start) for name in names.split())
+    ]
+    return months[0] if len(start) >= 3 and len(months) == 1 else None
+
+
+def period(year: int, number: int, grain: Grain) -> Day:
+    """Return the first day of a year's numbered week, month, quarter or half."""
+    month = number if grain == "week" else (number - 1) * MONTHS_IN[grain] + 1
+    return Day(year, month, 1, grain)
+
+
+def _unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFD", text.lower())
+    return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def _in_digits(numbers: list[str]) -> dict[str, Day]:
+    if [len(each) for each in numbers] == [8]:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    fields = [int(each) for each in numbers]
+    match [len(each) for each in numbers]:
+        case [4]:
+            return {"any": period(fields[0], 1, "year")}
+        case [4, 1 | 2] | [1 | 2, 4] if max(fields) > 1000:
+            return {"any": period(max(fields), min(fields), "month")}
+        case [4, 1 | 2, 1 | 2]:
+            return {"any": Day(fields[0], fields[1], fields[2])}
+        case [1 | 2, 1 | 2, 2 | 4] as lengths:
+            a, b, c = fields
+            year_first = {"ymd": Day(a, b, c)} if lengths[0] == lengths[2] == 2 else {}
+            return {"dmy": Day(c, b, a), "mdy": Day(c, a, b), **year_first}
+    return {}
+
+
+def _with_month(numbers: list[str], month: int, *, month_first: bool) -> dict[str, Day]:
+    fields = [int(each) for each in numbers]
+    match [len(each) for each in numbers]:
+        case [4] | [2] if month_first or fields[0] > 31:
+            return {"any": period(fields[0], month, "month")}
+        case [4, 1 | 2]:
+            return {"any": Day(fields[0], month, fields[1])}
+        case [1 | 2, 2 | 4]:
+            return {"any": Day(fields[1], month, fields[0])}
+    return {}
+
+
+def _of_period(tokens: list[str], numbers: list[str], word: str) -> dict[str, Day]:
+    if word not in _PERIODS or len(numbers) != 2:
+        return {}
+    # The year is last in `Q1 2024` and `1Q24`, and first in `2024-Q1`.
+    year, number = numbers[::-1] if tokens[0] == word or len(numbers[0]) == 1 else numbers
+    if len(year) != 4 and (len(year), word) != (2, "q"):
+        return {}
+    return {"any": period(int(year), int(number), _PERIODS[word])}
+
+
+def _exists(day: Day) -> bool:
+    try:
+        day.date(day.year + 2000 if day.year < 100 else day.year)
+    except (ValueError, OverflowError):
+        return False
+    return True
+
+
+def _clock(found: re.Match[str]) -> int | None:
+    if packed := (found["packed"] or "").replace(".", ""):
+        hour, minute, second = int(packed[:2]), int(packed[2:4]), float(packed[4:] or 0)
+    else:
+        hour, minute = int(found["hour"]), int(found["minute"] or 0)
+        second = float((found["second"] or "0").replace(",", ".").replace(":", "."))
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + (12 if found["half"] in "pP" else 0)
+    if hour > 24 or minute > 59 or second >= 61:
+        return None
+    return (hour * 60 + minute) * 60 * SECOND + round(second * SECOND)
+
+
+def _offset(found: re.Match[str]) -> int | None:
+    if found["sign"] and int(found["hours"]) <= 14:
+        minutes = int(found["hours"]) * 60 + int(found["minutes"] or 0)
+        return minutes * 60 * SECOND * (-1 if found["sign"] == "-" else 1)
+    return _ZONES[found["zone"]] * HOUR if found["zone"] in _ZONES else None

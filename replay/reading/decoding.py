@@ -1,0 +1,79 @@
+"""From bytes to text."""
+
+import codecs
+import io
+import re
+from typing import IO
+
+from ..errors import ReplayError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_FOREIGN_LINE = re.compile(rb"^[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*", re.MULTILINE)
+_HEAD = 4096
+
+codecs.register_error(
+    "dyfor.stray",  # A byte that is not UTF-8 in a file that otherwise is.
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
+
+
+def refuse_binary(head: bytes) -> None:
+    """Raise `ReplayError` unless these first bytes could be text."""
+    head = head[:_HEAD]
+    if not _wide_encoding(head) and len(_CONTROL.findall(head)) > max(2, len(head) // 20):
+        raise ReplayError("this is a binary file, not text, JSON Lines, Parquet or a workbook")
+
+
+def decode(data: bytes, encoding: str | None, notes: list[str]) -> IO[str]:
+    """Open bytes as text, in the encoding that is given, marked or most likely."""
+    if encoding:
+        try:
+            data.decode(encoding)
+        except (LookupError, UnicodeError) as error:
+            raise ReplayError(f"--encoding {encoding}: {error}") from None
+    chosen = encoding or _wide_encoding(data[:_HEAD]) or _narrow_encoding(data, notes)
+    if codecs.lookup(chosen).name == "utf-8":
+        return io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "dyfor.stray")
+    return io.TextIOWrapper(io.BytesIO(data), chosen, "replace")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _narrow_encoding(data: bytes, notes: list[str]) -> str:
+    if data.isascii():
+        return "utf-8"
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if not broken:
+        return "utf-8"
+    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+    encoding = "utf-8" if sound >= 2 * broken else _code_page(data)
+    notes.append(f"not valid UTF-8, read as {encoding} (see --encoding)")
+    return encoding
+
+
+def _code_page(data: bytes) -> str:
+    foreign = b"\n".join(_FOREIGN_LINE.findall(data.replace(b"\r", b"\n"))[:200])
+    # Western text has its accents one or two at a time; other scripts fill whole words.
+    if not re.search(rb"[\x80-\xff]{3}", foreign):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(dict.fromkeys(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", foreign)))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

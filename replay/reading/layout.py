@@ -1,0 +1,188 @@
+"""From rows to a table: where the body starts, its columns' names, and what is not data."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from ..errors import ReplayError, counted, quoted
+from . import wide
+from .cells import Kind, kind_of
+from .table import Column, Row, Source, Table, word_of
+from .vocabulary import KNOWN_WORDS, TOTAL_WORDS
+
+_HEAD = 400
+_SAMPLE = 60
+_CHUNK = 20_000
+_WEIGHTS = {"time": 3, "clock": 1, "number": 1}
+
+
+class Shape:
+    """What the rows of the body look like."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        digits = [row for row in rows if any(c.isdigit() for cell in row for c in cell)]
+        plain = [row for row in digits if not _is_comment(row)] or digits
+        # The middle is clear of titles above and notes below.
+        middle = plain[max(len(plain) // 3, len(plain) // 2 - _SAMPLE // 2) :][:_SAMPLE]
+        body = [row for row in middle if {"number", "time"} & set(map(kind_of, row))]
+        if not body:
+            raise ReplayError("it has no rows of numbers")
+        self.width = Counter(map(len, body)).most_common(1)[0][0]
+        self.kinds: list[Kind] = []
+        for cells in zip(*(row for row in body if len(row) == self.width), strict=True):
+            kinds = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
+            self.kinds.append(kinds.most_common(1)[0][0] if kinds else "missing")
+        self.filled = max(at for at, kind in enumerate(self.kinds, 1) if kind != "missing")
+
+    def fits(self, row: list[str]) -> bool:
+        """Tell whether a row has numbers and times where the body has them, on the whole."""
+        score = 0
+        for place, wanted in enumerate(self.kinds):
+            cell = row[place] if place < len(row) else ""
+            kind, weight = kind_of(cell), _WEIGHTS.get(wanted, 0)
+            is_year = wanted == "time" and len(cell) == 4 and cell.isdigit()
+            if kind == wanted or is_year:
+                score += weight
+            elif kind != "missing" or wanted == "time" or (place == 0 and not cell):
+                score -= weight
+        return score > 0 or (score == 0 and self._starts_like_data(row))
+
+    def heads(self, row: list[str]) -> bool:
+        """Tell whether a row has a word above every column of numbers or times but the first."""
+        typed = [place for place, kind in enumerate(self.kinds) if kind in _WEIGHTS]
+        cells = [row[place] if place < len(row) else "" for place in typed]
+        words = [kind_of(cell) == "text" or cell.isalpha() for cell in cells]
+        return not _is_comment(row) and not self.fits(row) and all(words[not cells[0] :] or [False])
+
+    def _starts_like_data(self, row: list[str]) -> bool:
+        if self.width == 1:
+            return kind_of(row[0]) == "missing" and not row[0].isalpha() and row[0] != ""
+        return self.kinds[0] == kind_of(row[0]) == "number"
+
+
+def table_of(source: Source) -> Table:
+    """Find the table among a source's rows."""
+    stripped = ((line, [cell.strip() for cell in cells]) for line, cells in source.rows)
+    rows: Iterator[Row] = (row for row in stripped if any(row[1]))
+    head = list(islice(rows, _HEAD))
+    if not head:
+        raise ReplayError("it has no rows")
+    if long := wide.lengthened(source, head, rows):
+        return table_of(long)
+    if source.header is not None:
+        return _table(source, [source.header], chain(head, rows), len(source.header))
+    shape = Shape([cells for _, cells in head])
+    start = _start(head, shape)
+    header = _header([cells for _, cells in head[:start]], shape, source.delimiter)
+    if start > len(header):
+        source.notes.append(f"data from line {head[start][0]}")
+    width = max(shape.width, len(header[0]) if header else 0)
+    body = _body(chain(head[start:], rows), shape, header, width, source)
+    return _table(source, header, body, width)
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("#", "//", "%", "```")) and row[0] != "#" * (len(row) > 1)
+
+
+def _start(head: list[Row], shape: Shape) -> int:
+    """Return where the body starts."""
+    fitting = [at for at, (_, row) in enumerate(head) if shape.fits(row) and not _is_comment(row)]
+    if not fitting:
+        raise ReplayError("it has no rows of numbers")
+    header = next((at for at, (_, row) in enumerate(head) if shape.heads(row)), -1)
+    above, below = ([at for at in fitting if (at > header) == side] for side in (False, True))
+    # A labelled detail above the header, such as `Exported,2024-01-31`, may look like data.
+    labelled = all(kind_of(head[at][1][0]) == "text" for at in above)
+    return below[0] if len(below) > len(above) and labelled else fitting[0]
+
+
+def _header(above: list[list[str]], shape: Shape, delimiter: str | None) -> list[list[str]]:
+    """Return the rows that name the columns, the most telling first."""
+    plain = [row for row in above if not _is_comment(row) and row[0] != "#" * (delimiter == " ")]
+    rows = [row for row in plain if len(row) >= shape.filled]
+    if delimiter == " ":
+        rows = [row for row in rows if len(row) == shape.width]
+    if not rows and plain and delimiter != " " and len(plain[-1]) > 1:
+        rows = [_widened(plain[-1], shape)]
+    if not rows:
+        bare = [[row[0].lstrip("#%/ "), *row[1:]] for row in above if row not in plain]
+        bare = [row[1:] if delimiter == " " and not row[0] else row for row in bare]
+        rows = [row for row in bare if len(row) == shape.width > 1 and shape.heads(row)][-2:]
+    if shape.width == 1:
+        return rows[-1:]
+
+    def telling(row: list[str]) -> tuple[int, int]:
+        names = {cell for cell in row if kind_of(cell) == "text" or cell.isalpha()}
+        return len(names & set(row[1:])) > 0, len(names) + 2 * len(
+            KNOWN_WORDS & set(map(word_of, names))
+        )
+
+    return sorted(rows, key=telling, reverse=True)
+
+
+def _widened(header: list[str], shape: Shape) -> list[str]:
+    """Explain a header that is shorter than the rows."""
+    if len(header) == shape.filled - 1 and shape.kinds[-2:] != ["number", "number"]:
+        return ["", *header] if shape.kinds[-1] == "number" else header  # R names no row names.
+    raise ReplayError(
+        f"the header has {len(header)} cells and the rows have {shape.width}; "
+        "name every column, and quote the numbers that hold the delimiter"
+    )
+
+
+def _body(
+    rows: Iterable[Row], shape: Shape, header: list[list[str]], width: int, source: Source
+) -> Iterator[Row]:
+    """Yield the rows of data, without comments, repeated headers and totals."""
+    skipped: dict[str, list[int]] = {}
+    for line, row in rows:
+        odd = len(row) != shape.width or not row[0][:1].isdigit()
+        why = _why_not_data(line, row, shape, header, width, source.delimiter) if odd else None
+        if why:
+            skipped.setdefault(why, []).append(line)
+        else:
+            yield line, row
+    for why, lines in skipped.items():
+        source.notes.append(f"skipped {counted(len(lines), why)} (line {lines[0]})")
+
+
+def _why_not_data(
+    line: int, row: list[str], shape: Shape, header: list[list[str]], width: int, by: str | None
+) -> str | None:
+    if row in header:
+        return "repeated header"
+    if _is_comment(row) and kind_of(row[0]) != "missing" and not shape.fits(row):
+        return "comment"
+    if shape.kinds[0] != "text" and word_of(row[0]) in TOTAL_WORDS:
+        return "total"
+    if len(row) == width or not shape.fits(row):
+        return None
+    if by == " " and len(row) < width:  # Nothing says which of its cells is missing.
+        return "short row"
+    if extra := [cell for cell in row[width:] if kind_of(cell) == "number"]:
+        raise ReplayError(
+            f"line {line} has a cell too many, {quoted(extra[0])}; "
+            "quote the numbers that hold the delimiter, or see --decimal"
+        )
+    return None
+
+
+def _table(source: Source, header: list[list[str]], rows: Iterator[Row], width: int) -> Table:
+    blocks, lines = [], []
+    while chunk := list(islice(rows, max(1, _CHUNK // width))):
+        even = [row if len(row) == width else (row + [""] * width)[:width] for _, row in chunk]
+        blocks.append(np.array(even, np.dtypes.StringDType()).T)
+        lines.append(np.array([line for line, _ in chunk]))
+    if not blocks:
+        raise ReplayError("it has no rows")
+    columns = []
+    for place in range(width):
+        above = [unicodedata.normalize("NFC", row[place]) for row in header if place < len(row)]
+        name, *aliases = [cell for cell in above if cell] or [""]
+        cells = np.concatenate([block[place] for block in blocks])
+        columns.append(Column(place + 1, name, cells, aliases))
+    return Table(columns, np.concatenate(lines), source.delimiter, source.notes)

@@ -1,0 +1,143 @@
+"""Times that are written as numbers: epochs, packed dates, years, serial days and steps."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...engine.times import DAY, HOUR, SECOND
+from ..series import Floats, Integers, Times
+from . import dates, numbers
+from .table import Column, Table
+from .text_times import NEVER
+from .vocabulary import DATE_WORDS, PARTS
+
+_PACKED = re.compile(
+    r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?)?"
+)
+_LEAST_EPOCH = 10**8
+_SERIAL_OF_1970 = 25569
+_MICROSECONDS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
+_RANGES = {"year": (1, 9998), "quarter": (1, 4), "month": (1, 12), "week": (1, 53)}
+_RANGES |= {"day": (1, 31), "day of year": (1, 366), "hour": (0, 24)}
+_RANGES |= {"minute": (0, 59), "second": (0, 60)}
+
+
+def is_packed(column: Column) -> bool:
+    """Tell whether a column holds dates such as 202401, 20240131 or 202401311200."""
+    digits = [cell for cell in column.sample if cell.isdigit()]
+    return _mostly([bool(_PACKED.fullmatch(cell)) for cell in digits], of=len(column.sample)) and (
+        len(digits[0]) != 10 or digits[0] >= "19"  # Epoch seconds reach 19… only in 2030.
+    )
+
+
+def is_epoch(column: Column) -> bool:
+    """Tell whether a column holds epochs between 1990 and 2040, in any unit."""
+    values = numbers.loosely(column.sample)
+    seconds = [values / unit for unit in (1, 1e3, 1e6, 1e9)]
+    return _mostly(np.any([(each > 6.3e8) & (each < 2.2e9) for each in seconds], axis=0).tolist())
+
+
+def is_part(column: Column, part: str) -> bool:
+    """Tell whether a column's numbers could be years, months, days or hours."""
+    low, high = (1500, 2200) if part == "year" else _RANGES[part]
+    values = _part(column.sample, part)
+    return _mostly(((values >= low) & (values <= high)).tolist())
+
+
+def unpacked(cell: str) -> str:
+    """Write a packed date with separators."""
+    if not _PACKED.fullmatch(cell):
+        return cell
+    day = "-".join(filter(None, (cell[:4], cell[4:6], cell[6:8])))
+    return f"{day} {cell[8:]:0<6}" if cell[8:] else day
+
+
+def clocks(column: Column) -> list[str]:
+    """Write hours, or packed times such as 930 and 93000, as times of day."""
+    cells: list[str] = column.cells.tolist()
+    if column.kind != "number":
+        return cells
+    largest = np.nanmax(numbers.loosely(cells))
+    width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
+    return [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
+
+
+def read(column: Column, table: Table) -> Times:
+    """Read one column of numbers as times."""
+    values = numbers.loosely(column.cells.tolist())
+    valid = np.abs(values) < 9e18
+    values = np.where(valid, values, values[valid.argmax()] if valid.any() else 0)
+    low, high = values.min(), values.max()
+    dated = column.word in DATE_WORDS
+    yearly = dated or column.word in PARTS["year"] or not column.name
+    if max(-low, high) >= _LEAST_EPOCH:
+        times = Times.plain(_epochs(values, column), "zoned")
+    elif yearly and low >= 1500 and high <= 2200:
+        times = Times.plain(_years(values), "date")
+    elif dated and low >= 10_000 and high <= 80_000:
+        table.note("dates are spreadsheet serial numbers")
+        at = np.round((values - _SERIAL_OF_1970) * 86400) * SECOND
+        times = Times.plain(at, "local" if (at % DAY).any() else "date")
+    else:
+        times = Times.plain(np.round(values * SECOND), "step")
+    return Times.plain(np.where(valid, times.at, NEVER), times.form)
+
+
+def from_parts(columns: Mapping[str, Column]) -> Times:
+    """Put times together from a column of years and columns of smaller units."""
+    fields = {part: _part(column.cells.tolist(), part) for part, column in columns.items()}
+    valid = np.all([(x >= _RANGES[p][0]) & (x <= _RANGES[p][1]) for p, x in fields.items()], axis=0)
+    whole = {part: np.where(valid, each, 1).astype(np.int64) for part, each in fields.items()}
+    year = whole["year"] + np.select([whole["year"] <= 45, whole["year"] < 100], [2000, 1900])
+    months = (year - 1970) * 12 + whole.get("month", whole.get("quarter", 1) * 3 - 2) - 1
+    at = _month_starts(months)
+    if (
+        "week" in whole
+    ):  # The first ISO week is the one with the 4th of January, and day 4 a Monday.
+        fourth = at // DAY + 3
+        at = (fourth - (fourth - 4) % 7 + (whole["week"] - 1) * 7) * DAY
+    at = at + (whole.get("day", whole.get("day of year", 1)) - 1) * DAY
+    if "day" in whole:
+        valid &= at < _month_starts(months + 1)
+    for part in whole.keys() & {"hour", "minute", "second"}:
+        at = at + np.round(np.where(valid, fields[part], 0) * _MICROSECONDS[part]).astype(np.int64)
+    return Times.plain(np.where(valid, at, NEVER), "local" if (at[valid] % DAY).any() else "date")
+
+
+def _part(cells: list[str], part: str) -> Floats:
+    """Read `3`, and also `March`, `M03`, `Q3` or `03:00`."""
+
+    def number(cell: str) -> float:
+        if found := re.fullmatch(r"[MQTW]?(\d+(\.\d+)?)(:00)?", cell):
+            return float(found[1])
+        return (dates.month_of(cell) if part == "month" else None) or np.nan
+
+    known = {cell: number(cell) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells])
+
+
+def _mostly(fits: list[bool], of: int | None = None) -> bool:
+    return sum(fits) > 0.8 * (len(fits) if of is None else of)
+
+
+def _month_starts(months: Integers) -> Integers:
+    return months.astype("datetime64[M]").astype("datetime64[us]").astype(np.int64)
+
+
+def _epochs(values: Floats, column: Column) -> Integers:
+    """Convert seconds, milli-, micro- or nanoseconds to microseconds."""
+    # Some exchanges changed their unit mid-file. Near 1970 a number's size says nothing of its own.
+    size = values if is_epoch(column) and values.min() > 6.3e8 else np.abs(values).max()
+    scale = np.select([size < 1e11, size < 1e14, size < 1e17], [1e6, 1e3, 1.0], 1e-3)
+    return np.asarray(np.round(values * scale), np.int64)
+
+
+def _years(values: Floats) -> Integers:
+    """Convert years, whose fractions stand for months where they are that far apart."""
+    gaps = np.diff(np.unique(values))
+    if not len(gaps) or gaps.min() > 0.07:
+        return _month_starts(np.floor((values - 1970) * 12 + 0.1).astype(np.int64))
+    year = np.floor(values).astype(np.int64) - 1970
+    start, end = _month_starts(year * 12), _month_starts(year * 12 + 12)
+    return np.asarray(start + (values % 1 * (end - start) / DAY + 0.05) // 1 * DAY, np.int64)

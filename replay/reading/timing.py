@@ -1,0 +1,130 @@
+"""Which columns hold the time, and their reading."""
+
+from itertools import takewhile
+
+import numpy as np
+
+from ..errors import ReplayError, quoted
+from ..series import Times
+from . import numbers, numeric_times, text_times
+from .numeric_times import is_epoch, is_packed, is_part
+from .table import Column, ReadOptions, Table, distinct
+from .vocabulary import CLOCK_WORDS, PARTS, TIME_WORDS
+
+_UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_UNMISTAKABLE = ("ds", "date", "datetime", "timestamp", "time", "datum")
+
+
+def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Column]:
+    """Return the column of times, or the several that make one up, or none."""
+    if options.time == "none":
+        return []
+    free = [column for column in table.columns if column not in taken]
+    if options.time:
+        chosen = table.find_all(options.time, "--time")
+        return chosen if len(chosen) > 1 else _with_clock(chosen[0], free)
+    named = [column for column in table.named(TIME_WORDS) if column in free]
+    written = [column for column in dict.fromkeys(named + free) if column.kind == "time"]
+    written += [column for column in named if is_packed(column)]
+    # Of several, a constant one is the export's own date or the start of its range.
+    varied = [column for column in written if len(set(column.sample)) > 1]
+    parts = list(_named_parts(free).values())
+    if varied or (written and len(parts) < 2):
+        return _with_clock((varied or written)[0], free)
+    if len(parts) > 1:
+        return parts
+    if numeric := [column for column in named + parts if column.kind == "number"]:
+        return numeric[:1]
+    if found := _by_content(free, spare=0 if options.value else 1):
+        return found
+    for column in named:
+        if column.word in _UNMISTAKABLE and column.kind == "text":
+            raise ReplayError(
+                f"cannot read {quoted(column.sample[0])} in {column} as a time; "
+                "write it as ISO 8601, or give --time none to take the rows in file order"
+            )
+    return []
+
+
+def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
+    """Read the chosen columns. A row with no readable time gets `NEVER`."""
+    first, *rest = columns
+    if rest and len(named := _named_parts(columns)) == len(columns):
+        return numeric_times.from_parts(named)
+    if first.kind == "number" and not is_packed(first):
+        parts = dict(zip(_UNNAMED_PARTS, columns, strict=False))
+        return numeric_times.from_parts(parts) if rest else numeric_times.read(first, table)
+    cells = first.cells.tolist()
+    if first.kind == "number":
+        cells = [numeric_times.unpacked(cell) for cell in cells]
+    if rest:
+        days = (cell.removesuffix("00:00:00").rstrip("T ") for cell in cells)
+        clocks = numeric_times.clocks(rest[0])
+        cells = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
+    return text_times.read(cells, first, table, options)
+
+
+def is_counter(column: Column) -> bool:
+    """Tell whether a column only numbers the rows."""
+    values = numbers.loosely(column.cells[:1000].tolist())
+    gaps = np.diff(values[~np.isnan(values)])
+    return len(gaps) > 1 and bool((gaps == 1).all())
+
+
+def _with_clock(date: Column, free: list[Column]) -> list[Column]:
+    """Add the column of times of day, where the dates have none and repeat."""
+    timed = any(":" in cell and not cell.endswith("00:00:00") for cell in date.sample)
+    if timed or not (date.kind == "time" or is_packed(date)):
+        return [date]
+    repeats = date.codes.max() + 1 < len(date.codes)
+    for column in free:
+        named = column.word in CLOCK_WORDS and column.kind == "number" and not is_epoch(column)
+        if column is not date and repeats and (column.kind == "clock" or named):
+            return [date, column]
+    return [date]
+
+
+def _named_parts(columns: list[Column]) -> dict[str, Column]:
+    """Find the year, and each smaller unit that makes sense under those found before it."""
+    needs = {"day": {"month"}, "hour": {"day", "day of year"}, "minute": {"hour"}}
+    needs |= {"second": {"minute"}}
+    parts: dict[str, Column] = {}
+    for part, words in PARTS.items():
+        if part in needs and not needs[part] & parts.keys():
+            continue
+        for column in columns:
+            fits = column.word in words and (part == "year" or is_part(column, part))
+            if fits and column not in parts.values():
+                parts.setdefault(part, column)
+    if "day" in parts:
+        parts.pop("day of year", None)
+    if parts.keys() & {"day", "day of year"}:
+        parts.pop("week", None)
+    if parts.keys() & {"week", "day of year"}:
+        parts.pop("month", None)
+    if parts.keys() & {"month", "week", "day of year"}:
+        parts.pop("quarter", None)
+    return parts if "year" in parts else {}
+
+
+def _by_content(free: list[Column], *, spare: int) -> list[Column]:
+    """Find the time among columns whose names say nothing, leaving `spare` ones for the value."""
+    numeric = [column for column in free if column.kind == "number"]
+    if len(numeric) > spare:
+        first = numeric[0]
+        values = numbers.loosely(first.sample)
+        gaps = np.diff(values[~np.isnan(values)])
+        ordered = max((gaps >= 0).mean(), (gaps <= 0).mean()) > 0.9 if len(gaps) else False
+        if ordered and is_packed(first):
+            return _with_clock(first, free)
+        if ordered and not first.name and is_part(first, "year"):
+            # Only rows that share their larger units need a smaller one.
+            pairs = zip(_UNNAMED_PARTS[:4], numeric[: len(numeric) - spare], strict=False)
+            parts = [each for _, each in takewhile(lambda p: is_part(p[1], p[0]), pairs)]
+            needed = (
+                n for n in range(1, len(parts)) if distinct(parts[:n]) > 0.9 * len(first.cells)
+            )
+            return parts[: next(needed, len(parts))]
+        if (ordered and is_epoch(first)) or (not first.name and is_counter(first)):
+            return [first]
+    return [column for column in free if column.kind == "clock"][:1]

@@ -1,0 +1,50 @@
+"""Headings that say what a column is, as `word_of` reduces them, the most telling first."""
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+DATE_WORDS = _words(
+    "ds date datetime datum fecha dato dates observationdate timeperiod period periode month"
+    " yearmonth yyyymm yyyymmdd day decimaldate decimalyear messdatum"
+)
+TIME_WORDS = (
+    *_words("timestamp time t ts opentime unix unixtime epoch timeutc zeit zeitstempel"),
+    *DATE_WORDS,
+    *_words("step elapsed elapsedtime seconds millis week"),
+)
+CLOCK_WORDS = _words("time hour hr he hourending hhmm uhrzeit zeit stunde heure hora")
+PARTS = {
+    "year": _words("year yr yy yyyy jahr annee ano anno jaar"),
+    "quarter": _words("quarter qtr q quartal trimestre period"),
+    "month": _words("month mo mon mm mn monat mois mes mese maand period"),
+    "week": _words("week wk isoweek kw woche semaine"),
+    "day": _words("day dy dd da tag jour dia giorno dag"),
+    "day of year": _words("doy dayofyear yday jday"),
+    "hour": _words("hour hr hh stunde heure hora"),
+    "minute": _words("minute min mi mm mn"),
+    "second": _words("second sec ss"),
+}
+VALUE_WORDS = _words(
+    "y value obsvalue close closelast closeprice closingprice adjclose schluss schlusskurs cloture"
+    " dernier cierre zamkniecie wert valeur valor valore target"
+)
+PRICE_WORDS = _words("price last")
+"""These name the value only beside the other prices of a bar."""
+BAR_WORDS = _words("open high low")
+INDEX_WORDS = _words("index idx id no nr row rownames record unnamed0")
+SERIES_WORDS = _words("uniqueid series")
+"""These name the series even where there is only one."""
+GROUP_WORDS = _words(
+    "seriesid seriesname itemid entityid symbol ticker sensor sensorid device deviceid station"
+    " stationid metric field host"
+)
+TOTAL_WORDS = _words(
+    "total totals grandtotal subtotal sum summe gesamt insgesamt totale totaal average avg mean"
+    " mittelwert moyenne min max minimum maximum count"
+)
+KNOWN_WORDS = frozenset(
+    (*TIME_WORDS, *PARTS["year"], *VALUE_WORDS, *BAR_WORDS, *SERIES_WORDS, *GROUP_WORDS)
+) - {"ts", "t", "seconds", "day", "yr"}
+"""A row with these is a row of names. The exceptions also turn up in rows of units."""
