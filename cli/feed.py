@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from . import file_options, options
+from . import file_options, options, running
 
 if TYPE_CHECKING:
     from ..replay.series import Dataset
@@ -19,10 +19,10 @@ Record = tuple[bytes, bytes]
 def feed(
     context: typer.Context,
     file: file_options.File,
-    brokers: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Kafka. Default: standard output.")
+    brokers: running.Brokers = None,
+    input_topic: Annotated[
+        str | None, Option("--topic", metavar="NAME", help="Default: observations.")
     ] = None,
-    topic: Annotated[str | None, Option(metavar="NAME", help="Default: observations.")] = None,
     rate: Annotated[
         float | None, Option(metavar="N", help="Messages a second. Default: all at once.")
     ] = None,
@@ -43,12 +43,22 @@ def feed(
     """Send a file's rows as observation messages, to Kafka or to standard output."""
     if rate is not None and not rate >= 1e-6:
         raise options.UsageError("--rate takes a number of messages a second above 0")
-    records = _records(file_options.dataset_from(context.params))
-    if rate:
-        records = _paced(records, rate)
+    with running.daemon_settings(context.params, kafka=input_topic is not None) as settings:
+        dataset = file_options.dataset_from(context.params)
+        records = _paced(_records(dataset), rate) if rate else _records(dataset)
+        if settings.kafka.brokers:
+            from ..daemon.kafka.publishing import publish
+
+            sent = publish(settings.kafka, settings.kafka.input_topic, records)
+            typer.echo(f"Sent {sent:,} to the topic {settings.kafka.input_topic}.", err=True)
+        else:
+            _print(records, flush=bool(rate))
+
+
+def _print(records: Iterable[Record], *, flush: bool) -> None:
     for _, message in records:
         sys.stdout.buffer.write(message + b"\n")
-        if rate:
+        if flush:
             sys.stdout.buffer.flush()
     sys.stdout.buffer.flush()
 

@@ -2,8 +2,8 @@
 
 import signal
 import sys
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +16,7 @@ from .options import UsageError
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
+    from ..daemon.embedded.store import Store
     from ..replay.scoring import Result, Scoring
     from ..replay.series import Dataset
 
@@ -80,9 +81,13 @@ def replay(
         dataset = file_options.dataset_from(context.params)
         scoring.check([each.times for each in dataset.series])
         compile_models(settings)
-        with ExitStack():
-            results = _backtest(dataset, settings, scoring, None, out)
+        with _store(state) as store:
+            snapshots = store.snapshots() if store else None
+            results = _backtest(dataset, settings, scoring, snapshots, out)
             _write(dataset, results, file, out, summary, report)
+            # The state goes last: stopped before this, the same command does the same again.
+            if store:
+                store.save({r.track.name: r.track.snapshot for r in results if r.track.snapshot})
     except ReplayError as error:
         raise UsageError(str(error)) from None
     replay_display.print_results(results, to_stderr=Path("/dev/stdout") in (out, summary, report))
@@ -98,6 +103,22 @@ def _check_paths(file: Path, out: Path | None, *others: Path | None) -> None:
         check_writable(path)
     if len({path.resolve() for path in (file, *paths)}) <= len(paths):
         raise UsageError("FILE, --out, --summary and --report must all be different files")
+
+
+@contextmanager
+def _store(folder: Path | None) -> Iterator["Store | None"]:
+    """Open the daemon's own store, so that a replay's state is a warm start for it."""
+    if folder is None:
+        yield None
+        return
+    from ..daemon.embedded.store import Store
+    from ..daemon.errors import HaltError
+
+    try:
+        with Store(folder) as store:
+            yield store
+    except HaltError as error:
+        raise UsageError(str(error)) from None
 
 
 def _backtest(

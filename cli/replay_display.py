@@ -13,6 +13,7 @@ from rich.text import Text
 from ..replay import wording
 from ..replay.errors import counted, quoted
 from ..replay.scoring import Result
+from .running import printable
 
 _MOST_SERIES = 20
 _MOST_NOTES = 5
@@ -51,8 +52,8 @@ def print_results(results: Sequence[Result], *, to_stderr: bool) -> None:
     console = Console(file=stream, width=width, highlight=False, markup=False, emoji=False)
 
     def text(words: str, style: str = "") -> Text:
-        safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)
-        return Text(safe.encode(console.encoding, "replace").decode(console.encoding), style)
+        encoded = printable(words).encode(console.encoding, "replace")
+        return Text(encoded.decode(console.encoding), style)
 
     def table(grid: wording.Grid) -> Table:
         shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
@@ -75,7 +76,7 @@ def print_results(results: Sequence[Result], *, to_stderr: bool) -> None:
             grid, terms = wording.trading(figures["trading"])
             console.print("", table(grid), text(terms))
         if last and (best := last[max(last)][0]).formula:
-            console.print(text(f"Latest best formula: {best.formula}"), new_line_start=False)
+            console.print(text(f"Latest best formula: {best.formula}"))
 
 
 def _print_notes(results: Sequence[Result]) -> None:

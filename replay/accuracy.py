@@ -98,9 +98,12 @@ def diebold_mariano(
     centred = excess - excess.mean()
     # Errors come in clusters even one step ahead, so allow for more lags than the overlap.
     lags = max(2 * (step - 1), round(count ** (1 / 3)))
-    variance = centred @ centred + 2 * sum(
+    together = sum(
         (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
     )
+    variance = centred @ centred + 2 * max(
+        together, 0
+    )  # Never surer than if they were independent.
     correction = (count + 1 - 2 * step + step * (step - 1) / count) / count
     statistic = float(excess.sum()) * math.sqrt(correction / max(float(variance), 1e-24))
     return Comparison(statistic, _two_sided(statistic, count - 1))

@@ -54,8 +54,9 @@ def backtest(
         name, data = value, data.to_frame(value)
     else:
         name = "y"
-    lists = (",".join([each] if isinstance(each, str) else each) for each in (inputs, inputs_ahead))
-    dataset = _read(data, name, ReadOptions(value, time, series, *lists, risk_free, missing="none"))
+    known, ahead = (x if isinstance(x, str) else ",".join(x) for x in (inputs, inputs_ahead))
+    options = ReadOptions(value, time, series, known, ahead, risk_free, missing="none")
+    dataset = _read(data, name, options)
     keywords = {"profile": profile, "season": season, "horizon": horizon, "seed": seed}
     chosen = {key: each for key, each in keywords.items() if each is not None}
     model = ModelSettings.on_profile(settings or {}, {"model": chosen})

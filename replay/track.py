@@ -61,8 +61,10 @@ class Track:
         count = len(series)
         rates = np.zeros(count) if series.risk_free is None else series.risk_free.copy()
         forecasts = np.full((count, horizon, 3), np.nan)
-        unknown = (np.full(count, np.nan) for _ in range(3))
-        return cls(series.name, series.times, series.values, rates, forecasts, *unknown)
+        exposure, windows, regimes = np.full((3, count), np.nan)
+        return cls(
+            series.name, series.times, series.values, rates, forecasts, exposure, windows, regimes
+        )
 
     def __len__(self) -> int:
         return len(self.values)

@@ -18,10 +18,14 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _FOREIGN_LINE = re.compile(rb"^[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*", re.MULTILINE)
 _HEAD = 4096
 
-codecs.register_error(
-    "dyfor.stray",  # A byte that is not UTF-8 in a file that otherwise is.
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Decode a stray byte in a file that is otherwise UTF-8."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("dyfor.stray", _as_western)
 
 
 def refuse_binary(head: bytes) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine.times import DAY, EPOCH, MICROSECOND
 from ..errors import ReplayError, quoted
-from ..series import Integers, Mask, Times
+from ..series import Form, Integers, Mask, Times
 from . import dates
 from .dates import Day, Grain
 from .table import Column, ReadOptions, Table
@@ -46,7 +46,7 @@ def read(cells: Sequence[str], column: Column, table: Table, options: ReadOption
     valid = midnight != NEVER
     zoned = valid & (parts.offset != NEVER)
     if not zoned.any():
-        form = "local" if parts.clock[valid].any() else "date"
+        form: Form = "local" if parts.clock[valid].any() else "date"
         return Times.plain(np.where(valid, midnight + parts.clock, NEVER), form)
     _refuse_mixed_zones(zoned, valid, column, table)
     offset = np.where(valid, parts.offset, 0)
