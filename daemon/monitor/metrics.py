@@ -8,10 +8,11 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ...engine.messages import Reason
+from ..records import Reason
 from .health import Health
 from .traces import POSITIONS, Trace, Traces
 
+_REASONS = [reason for literal in get_args(Reason) for reason in get_args(literal)]
 _QUICK = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5)
 _SLOW = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 15, 60, 300)
 _SIZES = tuple(4**power for power in range(6, 13))
@@ -41,9 +42,7 @@ class Metrics(Collector):
         self.forecasts = self._counter(
             "forecasts", "Forecasts committed.", status=("warming", "ready", "fallback")
         )
-        self.dead_letters = self._counter(
-            "dead_letters", "Records refused.", reason=get_args(Reason)
-        )
+        self.dead_letters = self._counter("dead_letters", "Records refused.", reason=_REASONS)
         self.signals = self._counter("signals", "Trades signalled.", action=("buy", "sell"))
         self.failures = self._counter(
             "failures", "Batches or restores given up and tried again.", cause=("fenced", "error")

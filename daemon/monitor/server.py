@@ -38,7 +38,7 @@ async def serving(monitor: Monitor) -> AsyncIterator[str | None]:
             cause = os.strerror(number).lower() if number > 0 else "no such host"
             raise ListenError(
                 f"cannot listen on {monitor.settings.http}: {cause}. "
-                "Choose another with --http HOST:PORT, or none with --http off"
+                "Choose another address with --http HOST:PORT"
             ) from None
         yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/"
     finally:

@@ -4,7 +4,7 @@ import math
 import struct
 from collections import OrderedDict, deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import msgspec
@@ -59,7 +59,7 @@ class Trace:
     """One series. Points and the message are kept as bytes, at a fraction of their size."""
 
     partition: int = 0
-    packed: bytearray = field(default_factory=bytearray)
+    packed: bytes = b""
     times: deque[Time | None] | None = None
     """The times of the latest points, in a long trace."""
     message: bytes = b""
@@ -96,14 +96,14 @@ class Trace:
 
     def trim(self) -> None:
         room = SHORT_POINTS if self.times is None else LONG_POINTS
-        del self.packed[: -room * _POINT.size]
+        self.packed = self.packed[-room * _POINT.size :]
 
     def add(self, message: Forecast, score: Score) -> None:
         """Score the last forecast against the value in this message, and keep the message."""
         if message.seq == self.seq + 1:
             self._score(message, score)
         else:  # Another instance had the series in between.
-            self.packed.clear()
+            self.packed = b""
             self.expected = (math.nan, math.nan, math.nan)
         signal, step, regime = message.signal, message.forecasts[0], message.regime
         self.position = signal.position if signal else None

@@ -98,7 +98,7 @@ function layout(name, all, points, width) {
     legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.02, yanchor: "bottom" },
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("rule"), font: { color: colour("ink") } },
-    xaxis: { ...axis, fixedrange: false, anchor: "y2", tickangle: 0, tickvals: column(ticks, "seq"), ticktext: ticks.map(label), unifiedhovertitle: { text: "Observation %{x:d}" } },
+    xaxis: { ...axis, fixedrange: false, anchor: "y2", tickangle: 0, ticklabelstandoff: 6, tickvals: column(ticks, "seq"), ticktext: ticks.map(label), unifiedhovertitle: { text: "Observation %{x:d}" } },
     yaxis: { ...axis, domain: [0.24, 1], hoverformat: ".6~g" },
     yaxis2: { ...axis, domain: [0, 0.18], rangemode: "tozero", nticks: 3, title: { text: "Windows", font: { size: 12 } } },
     shapes: regimes(points),

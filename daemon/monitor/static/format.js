@@ -5,7 +5,7 @@ export const count = (value) => value.toLocaleString("en");
 export function number(value) {
   const size = Math.abs(value);
   if (size >= 1e12 || (size > 0 && size < 1e-4)) return value.toExponential(3);
-  return value.toLocaleString("en", size >= 1e4 ? { maximumFractionDigits: 1 } : { maximumSignificantDigits: 5 });
+  return value.toLocaleString("en", size >= 1e4 ? { maximumFractionDigits: 1 } : { maximumSignificantDigits: 6 });
 }
 
 export function percent(share, signDisplay = "auto") {
@@ -14,7 +14,7 @@ export function percent(share, signDisplay = "auto") {
   return share.toLocaleString("en", { style: "percent", signDisplay });
 }
 
-export const moment = (time) => String(time).replace(/(\d)T/, "$1 ");
+export const moment = (time) => String(time).replace(/T(\d\d:\d\d)(:00(?!\.))?/, " $1");
 
 export function ago(seconds) {
   if (seconds < 2) return "just now";

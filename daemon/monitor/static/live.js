@@ -77,7 +77,6 @@ function showFigures({ name, age, skill, coverage, latest }) {
   put(byId("forecast"), number(next.value));
   put(byId("interval"), next.lower === null ? "no interval yet" : `${number(next.lower)} to ${number(next.upper)}`);
   putSkill(byId("skill"), skill);
-  put(byId("skill-note"), skill === null ? "not scored yet" : `${skill < 0 ? "more" : "less"} error than repeating the last value`);
   put(byId("coverage"), percent(coverage));
   put(byId("position"), signal?.position ?? "–", { long: "good", short: "bad" }[signal?.position]);
   put(byId("action"), signal ? `signal: ${signal.action}` : "no signal");

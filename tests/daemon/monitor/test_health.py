@@ -1,0 +1,74 @@
+from types import SimpleNamespace
+
+import pytest
+
+from dyfor.config.monitor import MonitorSettings
+from dyfor.daemon.monitor import Monitor
+from tests.daemon.monitor.feed import commit
+
+
+@pytest.fixture
+def clock():
+    return SimpleNamespace(now=0)
+
+
+@pytest.fixture
+def monitor(clock):
+    monitor = Monitor(MonitorSettings(stall_seconds=60), lambda: clock.now)
+    monitor.ready()
+    return monitor
+
+
+def test_a_new_daemon_is_healthy_and_not_ready():
+    health = Monitor(MonitorSettings()).health
+    assert (health.faults(), health.obstacles()) == ([], ["starting"])
+
+
+def test_a_silent_feed_is_no_fault(monitor, clock):
+    clock.now = 10_000
+    monitor.lag(0, 0)
+    monitor.heartbeat()
+    assert monitor.health.obstacles() == []
+
+
+def test_a_loop_that_stops_turning_is_a_fault(monitor, clock):
+    clock.now = 61
+    assert monitor.health.faults() == ["the loop has not turned for 61 s"]
+    assert monitor.health.obstacles() == monitor.health.faults()
+
+
+def test_saying_ready_again_hides_no_fault(monitor, clock):
+    monitor.lag(0, 5)
+    clock.now = 61
+    monitor.heartbeat()
+    monitor.ready()
+    assert monitor.health.faults()
+
+
+def test_a_stuck_partition_is_a_fault_though_another_moves(monitor, clock):
+    for clock.now in (0, 40, 80):
+        monitor.lag(0, 500)
+        monitor.lag(1, 5)
+        commit(monitor, partition=0)
+    assert monitor.health.faults() == ["partition 1: records have waited 80 s with no commit"]
+    monitor.revoked(1)
+    assert monitor.health.faults() == []
+
+
+@pytest.mark.parametrize("partition", [None, 0])
+def test_a_wait_with_a_known_cause_asks_for_no_restart(monitor, clock, partition):
+    monitor.lag(0, 5)
+    monitor.not_ready("no broker", partition)
+    clock.now = 1000
+    monitor.heartbeat()
+    assert monitor.health.faults() == []
+    assert monitor.health.obstacles()[0].endswith("no broker")
+    monitor.ready(partition)
+    assert monitor.health.obstacles() == []
+
+
+def test_ready_waits_for_every_restore(monitor):
+    monitor.not_ready("restoring", 0)
+    monitor.not_ready("restoring", 1)
+    monitor.restored(0, 0.5)
+    assert monitor.health.obstacles() == ["partition 1: restoring"]

@@ -1,0 +1,96 @@
+import re
+from pathlib import Path
+
+from prometheus_client import generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
+from dyfor.config.monitor import MonitorSettings
+from dyfor.daemon.monitor import Monitor
+from dyfor.engine.messages import Regime, Signal
+from tests.daemon.monitor.feed import commit, message
+
+OPERATIONS = Path(__file__).parents[3] / "docs" / "operations.md"
+
+
+def scrape(monitor):
+    return list(text_string_to_metric_families(generate_latest(monitor.metrics.registry).decode()))
+
+
+def samples(monitor):
+    return {
+        (sample.name, *sample.labels.values()): sample.value
+        for family in scrape(monitor)
+        for sample in family.samples
+    }
+
+
+def test_a_commit_is_counted():
+    monitor = Monitor(MonitorSettings())
+    commit(
+        monitor,
+        message(1, 10, 10, status="warming"),
+        message(2, 11, 12, signal=Signal("long", "buy")),
+        message(3, 12, 12, regime=Regime(1), signal=None),
+        refusals=["late", "late"],
+    )
+    expected = {
+        ("dyfor_forecasts_total", "warming"): 1,
+        ("dyfor_forecasts_total", "ready"): 2,
+        ("dyfor_forecasts_total", "fallback"): 0,
+        ("dyfor_dead_letters_total", "late"): 2,
+        ("dyfor_dead_letters_total", "malformed"): 0,
+        ("dyfor_dead_letters_total", "too_many_series"): 0,
+        ("dyfor_signals_total", "buy"): 1,
+        ("dyfor_regime_shifts_total",): 1,
+        ("dyfor_intervals_total", "inside"): 1,
+        ("dyfor_scaled_error_total", "model"): 0,
+        ("dyfor_scaled_error_total", "last_value"): 2,
+        ("dyfor_commit_seconds_count",): 1,
+    }
+    assert expected.items() <= samples(monitor).items()
+
+
+def test_more_series_make_no_more_samples():
+    monitor = Monitor(MonitorSettings())
+    commit(monitor, message(1, 1, 1))
+    before = samples(monitor).keys()
+    commit(monitor, *(message(1, 1, 1, f"series-{number}") for number in range(1000)))
+    assert samples(monitor).keys() == before
+
+
+def test_only_listed_series_get_gauges_and_their_names_stay_text():
+    name = 'a"} 1\ndyfor_ready{x="\\'
+    monitor = Monitor(MonitorSettings(series=[name, name, "unseen"]))
+    commit(monitor, message(1, 5, 6, name), message(1, 7, 8, "other"))
+    values = {key: value for key, value in samples(monitor).items() if "series_value" in key[0]}
+    assert values == {("dyfor_series_value", name): 5}
+
+
+def test_a_revoked_partition_leaves_no_gauges():
+    monitor = Monitor(MonitorSettings(series="a, b"))
+    for partition, name in enumerate("ab"):
+        commit(monitor, message(1, 1, 1, name), partition=partition)
+        monitor.lag(partition, 3, headroom=9)
+        monitor.holds(partition, 1)
+    monitor.revoked(0)
+    monitor.revoked(7)
+    own = [key for key in samples(monitor) if re.match("dyfor_(partition|series)_", key[0])]
+    assert {label for _, label in own} == {"1", "b"}
+
+
+def test_the_manual_lists_every_metric_with_its_type_and_labels():
+    monitor = Monitor(MonitorSettings(series=["load"]))
+    commit(monitor, message(1, 1, 2), message(2, 2, 3))
+    monitor.lag(0, 0, headroom=2)
+    monitor.holds(0, 1)
+    exposed = {
+        (
+            family.name + "_total" * (family.type == "counter"),
+            family.type,
+            "".join(family.samples[0].labels.keys() - {"le"}),
+        )
+        for family in scrape(monitor)
+        if family.name.startswith("dyfor_") and not family.name.endswith("_created")
+    }
+    rows = re.findall(r"^\| `(dyfor_\w+)` \| (\w+) \| (?:`(\w+)`)?", OPERATIONS.read_text(), re.M)
+    assert set(rows) == exposed
