@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .config import config
+from .demo import demo
 from .feed import feed
 from .inspect import inspect
 from .options import UsageError
@@ -34,6 +35,7 @@ def _dyfor(
     """Streaming forecasts from evolved formulas. Start with: dyfor demo"""
 
 
+app.command()(demo)
 app.command()(run)
 app.command()(tail)
 app.command()(inspect)

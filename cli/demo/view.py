@@ -1,0 +1,166 @@
+"""What the demo shows: a moving screen or a transcript, and then a summary."""
+
+from dataclasses import dataclass
+
+from rich.console import Console, ConsoleOptions, Group, RenderResult
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Column, Table
+from rich.text import Text
+
+from ...engine.messages import Forecast
+from .chart import ACTUAL, FORECAST, REGIME, chart, number, sparkline
+from .series import PRICE, Series
+
+_LINES_BESIDE_CHART = 17
+_LEGEND = Text.assemble(
+    ("█", ACTUAL), " actual  ", ("⠶", FORECAST), " forecast  ", ("◆", REGIME), " new regime  ",
+    ("▲", "green"), " buy  ", ("▼", "red"), " sell",
+)  # fmt: skip
+_NEXT = """\
+[bold]Next[/]
+  dyfor demo --keep                       [dim]the same, with a live page[/]
+  dyfor replay data.csv --report r.html   [dim]backtest a file of your own[/]
+  dyfor run --brokers HOST:PORT           [dim]forecast a Kafka topic[/]"""
+
+
+@dataclass
+class Screen:
+    """Every series in a table, and each in turn in a chart. Rich draws it anew for each frame."""
+
+    samples: list[Series]
+    url: str | None
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        done = sum(len(each.messages) for each in self.samples)
+        total = sum(len(each.observations) for each in self.samples)
+        shown = self.samples[min(len(self.samples) * done // total, len(self.samples) - 1)]
+        width = min(options.max_width, 130)
+
+        title = Table.grid(padding=(0, 2))
+        title.add_row(
+            Text("dyfor demo", "bold"),
+            ProgressBar(total, done, width=16, complete_style="cyan"),
+            Text(f"{done:,} forecasts  {self.url or ''}", "dim"),
+        )
+        yield title
+        yield self._table(shown, width)
+        height = max(3, min(14, console.height - _LINES_BESIDE_CHART))
+        yield Panel(
+            Group(chart(shown.messages, width - 4, height), *_formulas(shown)),
+            title=Text.assemble((shown.name, "bold not dim"), f"  {shown.about}"),
+            title_align="left",
+            subtitle=_LEGEND,
+            border_style="grey50",
+            width=width,
+        )
+
+    def _table(self, shown: Series, width: int) -> Table:
+        room = max(1, width - 76)
+        table = _table("series", "", "at", "value", "next", "signal", "skill")
+        for column, least in zip(table.columns, (18, room, 7, 7, 15, 6, 5), strict=True):
+            column.min_width = least
+        for series in self.samples:
+            if not (recent := series.messages[-room:]):
+                table.add_row(series.name)
+                continue
+            latest, step = recent[-1], recent[-1].forecasts[0]
+            margin = "" if step.upper is None else f" ±{number(step.upper - step.value)}"
+            position = latest.signal.position if latest.signal else ""
+            table.add_row(
+                Text(series.name, FORECAST if series is shown else ""),
+                Text(sparkline([each.value for each in recent]), ACTUAL),
+                Text(str(latest.time)[:7], "dim"),
+                number(latest.value),
+                Text.assemble((number(step.value), "cyan"), (f"{margin:<7}", "dim")),
+                Text(position, "green" if position == "long" else ""),
+                _skill(series),
+            )
+        table.caption = "skill: how much less error than repeating the last value"
+        return table
+
+
+def transcript(samples: list[Series]) -> str:
+    """Return the last forecasts of each series as plain lines."""
+    return "\n".join(_line(message) for each in samples for message in each.messages[-3:]) + "\n"
+
+
+def summary(samples: list[Series]) -> Group:
+    """Return each series' scores and best formula."""
+    samples = [each for each in samples if each.messages]
+    scores = _table("series", "points", "error", "last value's", "skill", "coverage", "shifts")
+    formulas = Table.grid("", Column(overflow="fold"), padding=(0, 2))
+    for series in samples:
+        scores.add_row(
+            series.name,
+            str(len(series.messages)),
+            *map(number, series.errors()),
+            _skill(series),
+            f"{series.coverage():.0%}",
+            str(series.shifts()),
+        )
+        for run in series.messages[-1].top[:1]:
+            formulas.add_row(series.name, Text(run.formula or "(too long to show)", "cyan"))
+    trades = sum(each.trades() for each in samples)
+    return Group(
+        Text(
+            "Each value was forecast one step ahead, before it was seen, with no tuning.\n", "bold"
+        ),
+        scores,
+        Text(
+            "\nSkill is the share of the last-value forecast's mean absolute error that dyfor\n"
+            "avoided. Coverage is the share of values inside their interval.\n"
+            f"Signals were on for {PRICE}: {trades} said to buy or to sell.\n",
+            "dim",
+        ),
+        Text.assemble(
+            ("The best formulas at the end", "bold"), (" (y[t] is the latest value)", "dim")
+        ),
+        formulas,
+        Text(
+            "\nPublic-domain data: NOAA, the US Bureau of Labor Statistics, Keeling and Whorf.\n",
+            "dim",
+        ),
+        Text.from_markup(_NEXT),
+    )
+
+
+def _table(first: str, *others: str) -> Table:
+    columns = (Column(header, justify="right", no_wrap=True) for header in others)
+    return Table(
+        Column(first, no_wrap=True),
+        *columns,
+        box=None,
+        pad_edge=False,
+        header_style="dim",
+        caption_style="dim",
+        caption_justify="right",
+    )
+
+
+def _skill(series: Series) -> Text:
+    percent = round(100 * series.skill())
+    return Text(f"{percent:+}%", "green" if percent > 0 else "red" if percent < 0 else "")
+
+
+def _formulas(series: Series) -> list[Text]:
+    """Return three lines whatever there is to say, so that the screen keeps its height."""
+    top = series.messages[-1].top if series.messages else []
+    lines = [
+        Text.assemble((f"window {run.window:<4}", "dim"), run.formula or "(too long to show)")
+        for run in top
+    ] or [Text("Warming up: the forecast is the last value for now.", "dim")]
+    for line in lines:
+        line.no_wrap, line.overflow = True, "ellipsis"
+    return [*lines, Text(), Text()][:3]
+
+
+def _line(message: Forecast) -> str:
+    step = message.forecasts[0]
+    line = f"{message.series:<19} {message.time} {number(message.value):>7}"
+    line += f"  next {number(step.value):>7}"
+    if step.lower is not None and step.upper is not None:
+        line += f" ({number(step.lower)} to {number(step.upper)})"
+    return line + (
+        f"  {message.signal.position}, {message.signal.action}" if message.signal else ""
+    )
