@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,17 +83,40 @@ def _compile(function: Function, **options: object) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that Python calls. It is cached and releases the GIL."""
-    compiled: Any = _compile(function, nogil=True)
+    compiled: Any = _compile(function, nogil=True, no_cfunc_wrapper=True)
     if compiled is not function:  # With NUMBA_DISABLE_JIT=1 it stays plain Python.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
+class _Step(registry.CPUDispatcher):  # type: ignore[misc]
+    """Kernels call a twin that has no entry from Python, which would take long to compile."""
+
+    twin: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.twin._numba_type_
+
+
+def _step(function: Function, **options: object) -> Function:
+    compiled: Any = _compile(function, _nrt=False, **options)
+    if compiled is not function:
+        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        compiled.__class__, compiled.twin = _Step, _compile(function, _nrt=False, **bare, **options)
+    return cast(Function, compiled)
+
+
 def inner(function: Function) -> Function:
     """Compile a step that kernels call. It may not allocate, so it counts no references."""
-    return _compile(function, _nrt=False)
+    return _step(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a small step that is merged into its caller, so that the loop there can vectorise."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _step(function, forceinline=True)
+
+
+def view(function: Function) -> Function:
+    """Compile a step that returns a slice, which without references only its caller can hold."""
+    return _compile(function, inline="always")

@@ -1,0 +1,93 @@
+"""The series as the model sees it: gaps filled, spikes removed, and jumps spliced out.
+
+It is worked out afresh on each arrival, so a reading that looked wild is trusted again as soon as
+more like it show that the series itself has changed.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernel import inner
+
+Values = NDArray[np.float64]
+
+FEWEST_VALUES = 10
+NEIGHBOURHOOD = 100
+WILD = 4.0
+"""A change is wild if hardly any in its neighbourhood come within this factor of it."""
+FEW = 3
+"""Its own way back, and one other spike."""
+ABSURD = 100.0
+RETURN = 0.35
+"""A spike ends this close to where it began, as a share of its height."""
+
+
+@inner
+def fill(observed: Values, missed: Values, season: int, y: Values, trust: Values) -> int:
+    """Copy the observations to `y`, leaving room for missed steps so that the season keeps its phase.
+
+    Return the length. Every trust is that of the change into the same place.
+    """
+    first, length = len(observed) - 1, 1
+    while first and length + _gap(missed[first], season) < len(y):
+        length += 1 + _gap(missed[first], season)
+        first -= 1
+    y[0], trust[0], at = observed[first], 0.0, 0
+    for index in range(first + 1, len(observed)):
+        steps = 1 + _gap(missed[index], season)
+        # A straight line across the gap, with the shape that the last cycle had.
+        shaped = at >= season >= steps > 1
+        before = at - season
+        rise = observed[index] - y[at] - (y[before + steps] - y[before] if shaped else 0.0)
+        for step in range(1, steps):
+            shape = y[before + step] - y[before] if shaped else 0.0
+            y[at + step], trust[at + step] = y[at] + shape + rise * step / steps, 0.0
+        at += steps
+        y[at], trust[at] = observed[index], steps == 1
+    return length
+
+
+@inner
+def _gap(missed: float, season: int) -> int:
+    return int(missed) % season
+
+
+@inner
+def repair(y: Values, trust: Values, season: int) -> None:
+    """Take the wild changes out of `y`, and set their trust to 0."""
+    if len(y) < FEWEST_VALUES:
+        return
+    usual, last = 0.0, len(y) - 1
+    for t in range(1, len(y)):
+        size = abs(y[t] - y[t - 1])
+        if size > WILD * usual and _is_wild(y, t, season, WILD):
+            trust[t] = -1.0
+        else:
+            usual += 0.1 * (size - usual)
+    # The latest reading may be a spike or a new level. Prices jump, and things with seasons return.
+    doubt = trust[last] < 0 and (season > 1 or _is_wild(y, last, season, ABSURD))
+    for t in range(1, last):
+        height = abs(y[t] - y[t - 1])
+        if min(trust[t], trust[t + 1]) < 0 and abs(y[t + 1] - y[t - 1]) < RETURN * height:
+            y[t], trust[t], trust[t + 1] = (y[t - 1] + y[t + 1]) / 2, 0.0, 0.0
+    if doubt and trust[last] < 0 <= trust[last - 1]:
+        y[last], trust[last] = y[last - 1], 0.0
+    # What is left are jumps. The past moves to meet each, keeping its own changes.
+    later, moved = y[last], False
+    for t in range(last, 0, -1):
+        change, later = later - y[t - 1], y[t - 1]
+        if trust[t] < 0:
+            change, trust[t], moved = 0.0, 0.0, True
+        if moved:
+            y[t - 1] = y[t] - change
+
+
+@inner
+def _is_wild(y: Values, t: int, season: int, factor: float) -> bool:
+    least = abs(y[t] - y[t - 1]) / factor
+    if t > season > 1 and abs(y[t - season] - y[t - season - 1]) > least:
+        return False
+    alike = -1
+    for other in range(max(1, t - NEIGHBOURHOOD), min(len(y), t + NEIGHBOURHOOD)):
+        alike += abs(y[other] - y[other - 1]) > least
+    return alike <= FEW

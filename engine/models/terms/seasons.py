@@ -1,0 +1,96 @@
+"""Finds the season, and a longer one on top of it, such as the week on top of the day."""
+
+import math
+
+from ...kernel import inline, inner
+from ...lanes import dot
+from ...programs.blocks import Row
+from .cleaning import Values
+
+CYCLES = 2.0
+"""A season must have been seen this many times."""
+PHASE_COST = 0.6
+"""What each phase must explain, in variances, beyond what noise would..."""
+SIGNIFICANCE = 3.5
+"""...and how many standard deviations of that all of them must, together."""
+SUGGESTED = 1.5
+"""The same, for a season that the calendar suggests or that is in use."""
+BASE_SHARE = 0.5
+"""A divisor of the best period is the season if it explains this share as much."""
+RECENT = 160
+WEEK = 7
+
+
+@inner
+def detect(y: Values, hints: tuple[int, int, int], changes: Row, sums: Row) -> tuple[int, int]:
+    """Return the season and the long season. Either is 1 if there is none.
+
+    Each period is judged by how much of the series' changes the means of its phases explain.
+    """
+    changes = changes[: len(y) - 1]
+    _standardise(y, changes)
+    period, share = _best_period(changes, hints, sums)
+    if len(changes) > 2 * RECENT:  # A new season must not have to wait until the old is forgotten.
+        lately, its_share = _best_period(changes[-RECENT:], hints, sums)
+        if its_share > 2 * max(share, 0.1) and period % lately:
+            return lately, 1
+    for base in range(3, period // 2 + 1):
+        if period % base == 0 and _explained(changes, base, hints, sums) > BASE_SHARE * share:
+            return base, period
+    return period, 1
+
+
+@inner
+def _standardise(y: Values, changes: Row) -> None:
+    """Write the changes, less their mean, in units of their recent size and clipped."""
+    count = len(y) - 1
+    drift, size = (y[count] - y[0]) / count, 0.0
+    for t in range(min(count, 24)):
+        size += abs(y[t + 1] - y[t] - drift) / min(count, 24)
+    total = 0.0
+    for t in range(count):
+        change = y[t + 1] - y[t] - drift
+        size += 0.02 * (abs(change) - size)
+        changes[t] = max(-4.0, min(4.0, change / size)) if size > 0 else 0.0
+        total += changes[t]
+    squares = 1e-9
+    for t in range(count):
+        changes[t] -= total / count
+        squares += changes[t] ** 2
+    for t in range(count):
+        changes[t] *= math.sqrt(count / squares)
+
+
+@inner
+def _best_period(changes: Row, hints: tuple[int, int, int], sums: Row) -> tuple[int, float]:
+    best, most = 1, 0.0
+    for period in range(2, int(len(changes) / CYCLES) + 1):
+        if period <= 400 or _among(period, hints):
+            share = _explained(changes, period, hints, sums)
+            if share > most:
+                best, most = period, share
+    return best, most
+
+
+@inline
+def _among(period: int, hints: tuple[int, int, int]) -> bool:
+    return period == hints[0] or period == hints[1] or period == hints[2]
+
+
+@inner
+def _explained(changes: Row, period: int, hints: tuple[int, int, int], sums: Row) -> float:
+    """Return the share of the variance that a period explains beyond doubt, or less than 0."""
+    cycles = len(changes) // period
+    count = cycles * period
+    for phase in range(period):
+        sums[phase] = 0.0
+    for cycle in range(1, cycles + 1):
+        part = changes[len(changes) - cycle * period :]
+        for phase in range(period):
+            sums[phase] += part[phase]
+    between = dot(sums[:period], sums) / cycles
+    total = dot(changes[-count:], changes[-count:]) + 1e-9
+    noise = max(total - between, 1e-3 * total) / (count - period)
+    spread = math.sqrt(2 * period * count / (count - period)) + 3
+    doubt = (SUGGESTED if _among(period, hints) else SIGNIFICANCE) * spread + PHASE_COST * period
+    return (between - noise * (period + doubt)) / total
