@@ -16,6 +16,13 @@ demo: install
 test: install
 	$(BIN)/pytest
 
+.PHONY: broker faults
+broker: install
+	$(BIN)/python -m tests.broker
+
+faults: install
+	$(BIN)/python -m tests.daemon.kafka.storm
+
 # mypy cannot follow the folders' mapping into the dyfor namespace, so it gets a link of that name.
 check: install
 	$(BIN)/ruff check .

@@ -1,0 +1,120 @@
+"""Faults that a daemon's own process suffers at an exact step."""
+
+import asyncio
+import os
+import signal
+import sys
+import time
+from dataclasses import dataclass
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.errors import CorruptRecordException
+
+from dyfor.daemon import pipeline
+from dyfor.engine import Forecaster
+
+STEPS = ("restoring", "begun", "half sent", "all sent", "offset sent", "committing", "committed")
+SLOW = "series-0"
+STRUCK = "the fault strikes"
+
+
+@dataclass
+class At:
+    """Send the process a signal at a step of its first transaction that has forecasts."""
+
+    step: str
+    number: int = signal.SIGKILL
+
+    def __call__(self):
+        self._done, self._forecasting = False, set()
+        for owner, method in [
+            (AIOKafkaConsumer, "getmany"),
+            (AIOKafkaProducer, "send"),
+            (AIOKafkaProducer, "send_offsets_to_transaction"),
+            (AIOKafkaProducer, "commit_transaction"),
+        ]:
+            self._wrap(owner, method)
+
+    def _wrap(self, owner, method):
+        real, ours = getattr(owner, method), getattr(self, f"_{method}")
+        setattr(owner, method, lambda *args, **options: ours(real, *args, **options))
+
+    def _reach(self, step, producer=None):
+        if step == self.step and not self._done and producer in {None, *self._forecasting}:
+            self._done = True
+            print(STRUCK, file=sys.stderr, flush=True)
+            os.kill(os.getpid(), self.number)
+
+    async def _getmany(self, real, consumer, **options):
+        found = await real(consumer, **options)
+        if any(source.topic.endswith("-state") for source in found):
+            self._reach("restoring")
+        return found
+
+    async def _send(self, real, producer, topic, *args):
+        if topic.endswith("-forecasts"):
+            self._forecasting.add(producer)
+            self._reach("begun")
+        elif self.step == "half sent" and producer in self._forecasting:
+            await producer.flush()
+            self._reach("half sent")
+        return await real(producer, topic, *args)
+
+    async def _send_offsets_to_transaction(self, real, producer, *args):
+        self._reach("all sent", producer)
+        await real(producer, *args)
+        self._reach("offset sent", producer)
+
+    async def _commit_transaction(self, real, producer):
+        committing = asyncio.ensure_future(real(producer))
+        await asyncio.wait([committing], timeout=0.001)
+        self._reach("committing", producer)
+        await committing
+        self._reach("committed", producer)
+
+
+def lose_a_commits_reply():
+    """The broker commits, and the daemon hears that it did not."""
+    real, commits = AIOKafkaProducer.commit_transaction, iter(range(10**9))
+
+    async def commit(producer):
+        await real(producer)
+        if next(commits) == 3:
+            raise ConnectionResetError(STRUCK)
+
+    AIOKafkaProducer.commit_transaction = commit
+
+
+def fail_a_fetch():
+    """The first records that are read of the input turn out corrupt."""
+    real, errors = AIOKafkaConsumer.getmany, [CorruptRecordException(STRUCK)]
+
+    async def getmany(consumer, **options):
+        found = await real(consumer, **options)
+        if errors and any(source.topic.endswith("-observations") for source in found):
+            raise errors.pop()
+        return found
+
+    AIOKafkaConsumer.getmany = getmany
+
+
+def stuck_series():
+    """One series never finishes its first observation."""
+    _delay(lambda seq: 3600)
+
+
+def slow_series_and_small_buffer():
+    """One observation takes longer than the group's session, while reading is paused."""
+    pipeline.MAX_UNCOMMITTED = 20
+    _delay(lambda seq: 3 if seq == 2 else 0)
+
+
+def _delay(seconds_at):
+    real = Forecaster.observe
+
+    def observe(self, observation):
+        if self.series == SLOW:
+            time.sleep(seconds_at(self.seq))
+        return real(self, observation)
+
+    Forecaster.observe = observe
