@@ -81,7 +81,7 @@ class Programs(Section):
     """Longest period of `offset`, `average`, `lowest`, `highest` and `deviation`."""
     direct: bool = False
     """Learn the value `model.horizon` steps ahead directly, rather than the next one."""
-    bound: float = Field(default=10, gt=0)
+    bound: float = Field(default=1.0, gt=0)
     """How far a forecast may lie outside the range of the kept values, in multiples of it."""
 
 
@@ -118,3 +118,9 @@ class RunSettings(Section):
     programs: Programs = Programs()
     fitness: Fitness = Fitness()
     templates: Templates = Templates()
+
+    @model_validator(mode="after")
+    def _one_population(self) -> Self:
+        if self.templates.method == "acquired" and self.window.method == "pair":
+            raise ValueError("acquired templates need window.method to be fixed or evolved")
+        return self

@@ -2,13 +2,23 @@
 
 import ast
 import math
+import statistics
 
 
 def _clipped(x, limit):
     return max(-limit, min(limit, x))
 
 
+def _latest(series, period):
+    return [series[max(0, len(series) - 1 - back)] for back in range(max(1, int(period)))]
+
+
 FUNCTIONS = {
+    "offset": lambda series, period: _latest(series, int(period) + 1)[-1],
+    "average": lambda series, period: statistics.fmean(_latest(series, period)),
+    "lowest": lambda series, period: min(_latest(series, period)),
+    "highest": lambda series, period: max(_latest(series, period)),
+    "deviation": lambda series, period: statistics.pstdev(_latest(series, period)),
     "divide": lambda a, b: a / b if b else 1.0,
     "sin": lambda x: math.sin(_clipped(x, 10_000)),
     "cos": lambda x: math.cos(_clipped(x, 10_000)),

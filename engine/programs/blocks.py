@@ -53,6 +53,13 @@ def root(block: Block) -> Block:
     return np.asarray(np.sqrt(block))
 
 
+def total(block: Block) -> float:
+    """Add up the lanes, always in the same order: by folding in halves."""
+    while len(block) > 1:
+        block = block[: len(block) // 2] + block[len(block) // 2 :]
+    return float(block[0])
+
+
 def to_bits(block: Block) -> Block:
     """Read floats as the integers with the same bits."""
     return block.view(np.int32)
@@ -147,6 +154,13 @@ def _store(builder: Any, row: Any, at: Any, block: Any) -> Any:
     return builder.store(block, _address(builder, row, at), align=4)
 
 
+def _total(builder: Any, block: Any) -> Any:
+    for half in (8, 4, 2, 1):
+        partners = _INTEGERS.vector([lane ^ half for lane in range(BLOCK)])
+        block = builder.fadd(block, builder.shuffle_vector(block, block, partners))
+    return builder.fpext(builder.extract_element(block, ir.IntType(32)(0)), ir.DoubleType())
+
+
 def _type_cursor(table: Any, row: Any, column: Any) -> Any:
     return _CURSOR if _fits(table, _CURSOR) else None
 
@@ -165,6 +179,7 @@ _define(store, types.none, [_CURSOR, types.intp, _FLOATS], _store)
 _define(filled, _FLOATS, [_FLOATS], lambda builder, block: block)
 _define(where, _FLOATS, [_TRUTHS, _FLOATS, _FLOATS], ir.IRBuilder.select)
 _define(root, _FLOATS, [_FLOATS], _intrinsic("sqrt"))
+_define(total, types.float64, [_FLOATS], _total)
 _define(abs, _FLOATS, [_FLOATS], _intrinsic("fabs"))
 _define(to_bits, _INTEGERS, [_FLOATS], lambda builder, x: builder.bitcast(x, _INTEGERS.vector))
 _define(from_bits, _FLOATS, [_INTEGERS], lambda builder, x: builder.bitcast(x, _FLOATS.vector))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from . import nodes
 from .nodes import Program
+from .periods import PRIMITIVES
 from .primitives import FUNCTIONS
 
 CHOICE, EITHER, BOTH, NEGATION, COMPARISON, SUM, PRODUCT, ATOM = range(8)
@@ -24,7 +25,7 @@ _INFIX = {
     nodes.AND: BOTH,
     nodes.OR: EITHER,
 }
-_RESERVED = {"y", "t", "inputs", *(function.name for function in FUNCTIONS.values())}
+_RESERVED = {"y", "t", "ratio", "inputs", *PRIMITIVES, *(each.name for each in FUNCTIONS.values())}
 
 
 class Text(NamedTuple):
@@ -57,7 +58,10 @@ def number(value: float) -> Text:
 
 
 def formula(program: Program, terminals: Sequence[Text] | Mapping[int, Text]) -> Text:
-    """Write a program, given the text of each row it reads. A lookup's first row has its name."""
+    """Write a program, given the text of each row it reads.
+
+    The text of a lookup's first row has `{}` where the period goes.
+    """
     stack: list[Text] = []
     for node in reversed(program.tolist()):
         operation, argument = node & 255, node >> 8
@@ -70,9 +74,11 @@ def formula(program: Program, terminals: Sequence[Text] | Mapping[int, Text]) ->
         elif operation == nodes.LOOKUP:
             row, longest = divmod(argument, nodes.PERIODS)
             period = stack.pop()
-            if period.known is not None:
-                period = number(int(min(abs(period.known), longest)))
-            stack.append(Text(f"{terminals[row].text}({period.text})"))
+            if period.known is None:
+                written = f"min({longest}, abs({period.text}))"
+            else:
+                written = str(int(min(longest, abs(period.known))))
+            stack.append(terminals[row]._replace(text=terminals[row].text.format(written)))
         else:
             operands = [stack.pop() for _ in range(FUNCTIONS[operation].arity)]
             stack.append(combine(operation, *operands))

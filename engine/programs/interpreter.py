@@ -27,18 +27,24 @@ class Scratch(NamedTuple):
     places: NDArray[np.int64]
 
 
-def new_table(rows: int, columns: int) -> Table:
-    """Return zeros, with at least a block of spare columns and every row on a cache line."""
+def _aligned(rows: int, columns: int) -> Table:
     width = (columns + 2 * BLOCK - 1) // BLOCK * BLOCK
-    memory = np.zeros(rows * width + BLOCK, np.float32)
+    memory = np.empty(rows * width + BLOCK, np.float32)
     skipped = -memory.ctypes.data // 4 % BLOCK
     return memory[skipped : skipped + rows * width].reshape(rows, width)
+
+
+def new_table(rows: int, columns: int) -> Table:
+    """Return zeros, with at least a block of spare columns and every row on a cache line."""
+    table = _aligned(rows, columns)
+    table.fill(0)
+    return table
 
 
 def new_scratch(longest: int, columns: int) -> Scratch:
     """Return room to evaluate programs of up to `longest` nodes on up to `columns` columns."""
     depth = longest * 2 // 3 + 2  # At most this many are leaves.
-    return Scratch(new_table(depth, columns), np.zeros(depth, np.int64))
+    return Scratch(_aligned(depth, columns), np.empty(depth, np.int64))
 
 
 @inline

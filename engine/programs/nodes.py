@@ -4,6 +4,8 @@ A program is a slice of an int32 array, in prefix order, so a subtree is a slice
 byte is its operation and the rest is its argument. Truth values are computed as 1 and 0.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,16 +19,17 @@ NUMBER, BOOLEAN = range(2)
 # and an acquired template to a run's library.
 TERMINAL, FLAG, CONSTANT, TRUTH, PARAMETER, ACQUIRED = range(6)
 # Functions. A lookup reads the row of the table that its operand chooses: see `lookup`.
+# A call is to a template that yields a number, and a test to one that yields a truth value.
 SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(6, 15)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2 = range(15, 26)
-IF_NUMBER, IF_BOOLEAN = range(26, 28)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2, TEST_2 = range(15, 27)
+IF_NUMBER, IF_BOOLEAN = range(27, 29)
 
 CONSTANT_SCALE = 1000
 """A constant's argument counts thousandths, so that a formula prints it exactly."""
 PERIODS = 1024
 """A lookup chooses among fewer rows than this."""
 
-YIELD_BOOLEAN = (FLAG, TRUTH, NOT, GREATER, LESS, AND, OR, IF_BOOLEAN)
+YIELD_BOOLEAN = (FLAG, TRUTH, NOT, GREATER, LESS, AND, OR, TEST_2, IF_BOOLEAN)
 _BOOLEAN_BITS = sum(1 << operation for operation in YIELD_BOOLEAN)
 
 
@@ -43,6 +46,19 @@ def constant(value: float) -> int:
 def lookup(first: int, longest: int) -> int:
     """Return the node of a series primitive whose period `p` is tabled in row `first + p`."""
     return make(LOOKUP, first * PERIODS + longest)
+
+
+def trees(row: Program) -> NDArray[np.int64]:
+    """Return where each of a row of trees starts, and last where they end."""
+    operations = row & 255
+    arities = (operations >= SIN).astype(np.int64) + (operations >= ADD) + (operations >= IF_NUMBER)
+    completed = np.maximum.accumulate(np.cumsum(np.append(0, 1 - arities)))
+    return np.searchsorted(completed, np.arange(completed[-1] + 1))
+
+
+def split(row: Program) -> list[Program]:
+    """Return each of a row of trees."""
+    return [row[start:end] for start, end in pairwise(trees(row).tolist())]
 
 
 @inline

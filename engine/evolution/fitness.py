@@ -1,0 +1,178 @@
+"""Scores programs on a window. Every measure is a loss: less is fitter."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernel import inline, inner, kernel
+from ..programs.blocks import BLOCK, Row, Table, cursor, filled, load, total, where
+from ..programs.interpreter import Scratch, evaluate, new_scratch, new_table
+from ..programs.linking import MAX_LINKED, NO_LIBRARY, Layout, Library, link
+from ..programs.nodes import Program
+from .population import Losses, Population
+
+WEIGHT, TARGET, LAST_VALUE = range(3)
+"""The rows of a goal for forecasts. Weights are zero after the window."""
+LONG, FLAT = TARGET, LAST_VALUE
+"""The rows of a goal for trading: the logarithm of what each position then earned."""
+
+_TRIVIAL_DISTANCE, _TRIVIAL_SHARE = 1e-4, 0.95
+_REMEMBERED = 1 << 13
+_HASH = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Measure(NamedTuple):
+    """How a program's values become its loss."""
+
+    omega: float = np.inf
+    """The error where squared gives way to absolute: infinite for MSE, and 0 for MAD."""
+    trivial: bool = True
+    trading: bool = False
+    trade: float = 0.0
+    """The logarithm of the share of capital that is left after a trade."""
+
+
+class Problem(NamedTuple):
+    """A window of data, and what to make of it."""
+
+    table: Table
+    goal: Table
+    first: int
+    end: int
+    measure: Measure
+    own_window: bool = False
+    """Whether a program's last node holds the number of rows that it is judged on."""
+    layout: Layout = Layout()
+    library: Library = NO_LIBRARY
+
+
+class _Workspace(NamedTuple):
+    scratch: Scratch
+    out: Table
+    """A block of zeros, then a program's values."""
+    linked: Program
+    keys: NDArray[np.uint64]
+    """The hashes of programs scored lately, since a population repeats itself."""
+    known: Losses
+    known_work: NDArray[np.int64]
+    work: NDArray[np.int64]
+
+
+@inner
+def _error(out: Table, goal: Table, first: int, end: int, measure: Measure) -> float:
+    """Return the weighted mean of MSE, MAD or CF. CF's two pieces meet with the same slope."""
+    losses, weights, repeats = filled(0), filled(0), filled(0)
+    for at in range(0, end - first, BLOCK):
+        forecast, weight = load(cursor(out, 0, BLOCK), at), load(cursor(goal, WEIGHT, first), at)
+        loss = abs(forecast - load(cursor(goal, TARGET, first), at))
+        if measure.omega > 0:
+            near = where(loss < measure.omega, loss, measure.omega)
+            loss = near * (loss + loss - near)
+        change = abs(forecast - load(cursor(goal, LAST_VALUE, first), at))
+        repeats = repeats + where(change < _TRIVIAL_DISTANCE, weight, 0)
+        losses, weights = losses + where(weight > 0, weight * loss, 0), weights + weight
+    if not measure.trivial and total(repeats) >= _TRIVIAL_SHARE * total(weights):
+        return np.inf
+    return total(losses) / total(weights)
+
+
+@inner
+def _shortfall(out: Table, goal: Table, first: int, end: int, measure: Measure) -> float:
+    """Return minus the mean logarithm of growth, for a rule that starts flat."""
+    gains, weights = filled(0), filled(0)
+    for at in range(0, end - first, BLOCK):
+        held, before = load(cursor(out, 0, BLOCK), at), load(cursor(out, 0, BLOCK - 1), at)
+        long, flat = load(cursor(goal, LONG, first), at), load(cursor(goal, FLAT, first), at)
+        gain = where(held > 0, long, flat) + where(held == before, 0, measure.trade)
+        weight = load(cursor(goal, WEIGHT, first), at)
+        gains, weights = gains + weight * gain, weights + weight
+    return -total(gains) / total(weights)
+
+
+@inline
+def _hash(program: Program) -> np.uint64:
+    key = _HASH
+    for index in range(len(program)):
+        key = ((key << np.uint64(23) | key >> np.uint64(41)) ^ np.uint32(program[index])) * _HASH
+    return key
+
+
+@kernel
+def _score(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
+    table, goal, first, end, measure, own_window, layout, library = problem
+    for index in range(len(losses)):
+        program = population.nodes[population.starts[index] : population.starts[index + 1]]
+        key = _hash(program)
+        slot = np.int64(key >> np.uint64(40)) & (_REMEMBERED - 1)
+        if space.keys[slot] != key:
+            if own_window:
+                first = max(problem.first, end - (program[-1] >> 8))
+                program = program[:-1]
+            if layout.templates or len(library):
+                start = link(program, layout, library, space.linked)
+                program = space.linked[start or MAX_LINKED :]
+            loss, work = np.inf, len(program) * (end - first)
+            if work:
+                evaluate(program, table, first, end, space.scratch, space.out[0, BLOCK:])
+                if measure.trading:
+                    loss = _shortfall(space.out, goal, first, end, measure)
+                else:
+                    loss = _error(space.out, goal, first, end, measure)
+            if own_window and not measure.trading:
+                # Few rows are easier to fit, so Akaike's final prediction error is the measure.
+                loss *= 1 + 2 * len(program) / (end - first)
+            space.keys[slot], space.known_work[slot] = key, work
+            space.known[slot] = loss if loss < np.inf else np.inf
+            space.work[1] += work
+        losses[index] = space.known[slot]
+        space.work[0] += space.known_work[slot]
+
+
+class Judge:
+    """Scores populations on one problem. It belongs to one thread."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        columns = problem.end - problem.first
+        self._space = _Workspace(
+            new_scratch(MAX_LINKED, columns),
+            new_table(1, BLOCK + columns),
+            np.empty(MAX_LINKED, np.int32),
+            np.zeros(_REMEMBERED, np.uint64),
+            np.empty(_REMEMBERED, np.float64),
+            np.empty(_REMEMBERED, np.int64),
+            np.zeros(2, np.int64),
+        )
+
+    def __call__(self, population: Population) -> Losses:
+        """Return each program's loss, which is infinite for one that overflows."""
+        losses = np.empty(population.size)
+        _score(population, self.problem, self._space, losses)
+        return losses
+
+    def forget(self) -> None:
+        """Drop the remembered losses, because the library has changed."""
+        self._space.keys.fill(0)
+
+    @property
+    def scored(self) -> int:
+        """Nodes × rows of all programs scored, as a plain interpreter would count them."""
+        return int(self._space.work[0])
+
+    @property
+    def computed(self) -> int:
+        """The part of `scored` that was not answered from memory."""
+        return int(self._space.work[1])
+
+
+@kernel
+def _outputs(program: Program, table: Table, end: int, scratch: Scratch, out: Row) -> None:
+    evaluate(program, table, end - end, end, scratch, out)
+
+
+def outputs(program: Program, table: Table, end: int) -> Row:
+    """Return a plain program's values on the first `end` columns."""
+    out = new_table(1, end)[0]
+    _outputs(program, table, end, new_scratch(len(program), end), out)
+    return np.asarray(out[:end])

@@ -1,0 +1,22 @@
+"""Forecasters of the published profiles, on a budget that suits a test."""
+
+from dyfor.config.section import merge
+from dyfor.engine import Forecaster
+
+SMALL = {
+    "model": {"runs": 4, "lags": 2},
+    "window": {"minimum": 8, "maximum": 30, "start": 12, "difference": 5},
+    "evolution": {"nodes": 400, "generations": 2, "first_generations": 3},
+    "programs": {"period": 10},
+}
+
+
+def small(profile, threads=1, **tables):
+    return Forecaster(profile, threads=threads, settings=merge(SMALL, tables))
+
+
+def logistic(count):
+    values = [0.9]
+    while len(values) < count:
+        values.append(4 * values[-1] * (1 - values[-1]))
+    return values
