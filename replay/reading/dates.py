@@ -109,7 +109,7 @@ def readings(text: str) -> dict[str, Day]:
     if len(words) > 1 or not numbers:
         return {}
     if not words:
-        options = _in_digits(numbers)
+        options = {} if "," in plain.partition(numbers[0])[2] else _in_digits(numbers)
     elif month := month_of(words[0]):
         options = _with_month(numbers, month, month_first=tokens[0] == words[0])
     else:
@@ -147,7 +147,7 @@ def _in_digits(numbers: list[str]) -> dict[str, Day]:
     match [len(each) for each in numbers]:
         case [4]:
             return {"any": period(fields[0], 1, "year")}
-        case [4, 1 | 2] | [1 | 2, 4] if max(fields) > 1000:
+        case [4, 1 | 2] | [1 | 2, 4] if 1000 < max(fields) < 2300:
             return {"any": period(max(fields), min(fields), "month")}
         case [4, 1 | 2, 1 | 2]:
             return {"any": Day(fields[0], fields[1], fields[2])}
@@ -171,6 +171,8 @@ def _with_month(numbers: list[str], month: int, *, month_first: bool) -> dict[st
 
 
 def _of_period(tokens: list[str], numbers: list[str], word: str) -> dict[str, Day]:
+    if word == "w" and [len(each) for each in numbers] == [4, 2, 1]:
+        return {"any": Day(int(numbers[0]), int(numbers[1]), int(numbers[2]), "week")}
     if word not in _PERIODS or len(numbers) != 2:
         return {}
     # The year is last in `Q1 2024` and `1Q24`, and first in `2024-Q1`.

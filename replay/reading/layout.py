@@ -85,7 +85,8 @@ def table_of(source: Source) -> Table:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "//", "%", "```")) and row[0] != "#" * (len(row) > 1)
+    # A cell that is `#` alone heads a column of row numbers.
+    return row[0].startswith(("#", "//", "%", "```")) and (row[0] != "#" or len(row) == 1)
 
 
 def _start(head: list[Row], shape: Shape) -> int:
@@ -102,26 +103,23 @@ def _start(head: list[Row], shape: Shape) -> int:
 
 def _header(above: list[list[str]], shape: Shape, delimiter: str | None) -> list[list[str]]:
     """Return the rows that name the columns, the most telling first."""
-    plain = [row for row in above if not _is_comment(row) and row[0] != "#" * (delimiter == " ")]
+    if delimiter == " ":  # Here `#` alone starts a comment, and any sentence has many cells.
+        bare = (row[1:] if row[0] == "#" else row for row in above)
+        above = [row for row in bare if len(row) == shape.width]
+    plain = [row for row in above if not _is_comment(row)]
     rows = [row for row in plain if len(row) >= shape.filled]
-    if delimiter == " ":
-        rows = [row for row in rows if len(row) == shape.width]
-    if not rows and plain and delimiter != " " and len(plain[-1]) > 1:
+    if not rows and plain and len(plain[-1]) > 1:
         rows = [_widened(plain[-1], shape)]
     if not rows:
-        bare = [[row[0].lstrip("#%/ "), *row[1:]] for row in above if row not in plain]
-        bare = [row[1:] if delimiter == " " and not row[0] else row for row in bare]
-        rows = [row for row in bare if len(row) == shape.width > 1 and shape.heads(row)][-2:]
-    if shape.width == 1:
-        return rows[-1:]
+        uncommented = ([row[0].lstrip("#%/ "), *row[1:]] for row in above if row not in plain)
+        rows = [row for row in uncommented if len(row) == shape.width > 1 and shape.heads(row)]
 
-    def telling(row: list[str]) -> tuple[int, int]:
-        names = {cell for cell in row if kind_of(cell) == "text" or cell.isalpha()}
-        return len(names & set(row[1:])) > 0, len(names) + 2 * len(
-            KNOWN_WORDS & set(map(word_of, names))
-        )
+    def telling(row: list[str]) -> tuple[bool, bool, int]:
+        names = {cell for cell in row[: shape.width] if kind_of(cell) == "text" or cell.isalpha()}
+        known = KNOWN_WORDS.intersection(map(word_of, names))
+        return bool(names - {row[0]}), not any(row[shape.width :]), len(names) + 2 * len(known)
 
-    return sorted(rows, key=telling, reverse=True)
+    return rows[-1:] if shape.width == 1 else sorted(rows, key=telling, reverse=True)
 
 
 def _widened(header: list[str], shape: Shape) -> list[str]:
@@ -139,7 +137,14 @@ def _body(
 ) -> Iterator[Row]:
     """Yield the rows of data, without comments, repeated headers and totals."""
     skipped: dict[str, list[int]] = {}
+    after_gap, before = False, None
     for line, row in rows:
+        if before is not None and (after_gap or line > before + 1):
+            after_gap = not shape.fits(row)
+            if shape.width > 1 and row not in header and shape.heads(row):
+                source.notes.append(f"stopped at line {line}, where another table starts")
+                break
+        before = line
         odd = len(row) != shape.width or not row[0][:1].isdigit()
         why = _why_not_data(line, row, shape, header, width, source.delimiter) if odd else None
         if why:
@@ -157,7 +162,7 @@ def _why_not_data(
         return "repeated header"
     if _is_comment(row) and kind_of(row[0]) != "missing" and not shape.fits(row):
         return "comment"
-    if shape.kinds[0] != "text" and word_of(row[0]) in TOTAL_WORDS:
+    if shape.kinds[0] in _WEIGHTS and word_of(row[0]) in TOTAL_WORDS:
         return "total"
     if len(row) == width or not shape.fits(row):
         return None
@@ -179,10 +184,20 @@ def _table(source: Source, header: list[list[str]], rows: Iterator[Row], width: 
         lines.append(np.array([line for line, _ in chunk]))
     if not blocks:
         raise ReplayError("it has no rows")
-    columns = []
-    for place in range(width):
-        above = [unicodedata.normalize("NFC", row[place]) for row in header if place < len(row)]
-        name, *aliases = [cell for cell in above if cell] or [""]
-        cells = np.concatenate([block[place] for block in blocks])
-        columns.append(Column(place + 1, name, cells, aliases))
+    columns = [
+        Column(place + 1, name, np.concatenate([block[place] for block in blocks]), aliases)
+        for place, (name, *aliases) in enumerate(_headings(header, width))
+    ]
     return Table(columns, np.concatenate(lines), source.delimiter, source.notes)
+
+
+def _headings(header: list[list[str]], width: int) -> list[list[str]]:
+    """Return each column's name, and after it whatever else stands above the column."""
+    # pandas gives the name of the index a row of its own.
+    header = sorted(header, key=lambda row: any(row[1:]) or word_of(row[0]) not in KNOWN_WORDS)
+    above = [
+        [unicodedata.normalize("NFC", row[at]) for row in header if any(row[at : at + 1])] or [""]
+        for at in range(width)
+    ]
+    shared = Counter(cells[0] for cells in above)
+    return [[" ".join(cells[: 1 + (shared[cells[0]] > 1)]), *cells] for cells in above]

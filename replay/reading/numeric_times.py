@@ -9,12 +9,13 @@ from ...engine.times import DAY, HOUR, SECOND
 from ..series import Floats, Integers, Times
 from . import dates, numbers
 from .table import Column, Table
-from .text_times import NEVER
+from .text_times import NEVER, local_form
 from .vocabulary import DATE_WORDS, PARTS
 
 _PACKED = re.compile(
     r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?)?"
 )
+_DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
 _LEAST_EPOCH = 10**8
 _SERIAL_OF_1970 = 25569
 _MICROSECONDS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
@@ -24,11 +25,14 @@ _RANGES |= {"minute": (0, 59), "second": (0, 60)}
 
 
 def is_packed(column: Column) -> bool:
-    """Tell whether a column holds dates such as 202401, 20240131 or 202401311200."""
-    digits = [cell for cell in column.sample if cell.isdigit()]
-    return _mostly([bool(_PACKED.fullmatch(cell)) for cell in digits], of=len(column.sample)) and (
-        len(digits[0]) != 10 or digits[0] >= "19"  # Epoch seconds reach 19… only in 2030.
-    )
+    """Tell whether a column holds dates such as 202401, 20240131, 202401311200 or 01.2024."""
+    if _mostly([bool(_DOTTED_MONTH.fullmatch(cell)) for cell in column.sample]):
+        return True
+    # Whole years may stand among months, and notes among either.
+    digits = [cell for cell in column.sample if cell.isdigit() and len(cell) != 4]
+    packed = _mostly([bool(_PACKED.fullmatch(cell)) for cell in digits])
+    is_epoch_seconds = packed and len(digits[0]) == 10 and digits[0] < "19"  # Until 2030.
+    return packed and 2 * len(digits) >= len(column.sample) and not is_epoch_seconds
 
 
 def is_epoch(column: Column) -> bool:
@@ -53,12 +57,14 @@ def unpacked(cell: str) -> str:
     return f"{day} {cell[8:]:0<6}" if cell[8:] else day
 
 
-def clocks(column: Column) -> list[str]:
+def clocks(column: Column, minutes: Column | None = None) -> list[str]:
     """Write hours, or packed times such as 930 and 93000, as times of day."""
     cells: list[str] = column.cells.tolist()
+    if minutes:
+        return [f"{hour}:{minute:0>2}" for hour, minute in zip(cells, minutes.cells, strict=True)]
     if column.kind != "number":
         return cells
-    largest = np.nanmax(numbers.loosely(cells))
+    largest = np.nan_to_num(numbers.loosely(cells)).max()
     width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
     return [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
 
@@ -70,7 +76,8 @@ def read(column: Column, table: Table) -> Times:
     values = np.where(valid, values, values[valid.argmax()] if valid.any() else 0)
     low, high = values.min(), values.max()
     dated = column.word in DATE_WORDS
-    yearly = dated or column.word in PARTS["year"] or not column.name
+    twelfths = np.allclose(np.diff(np.unique(values))[:1], 1 / 12, atol=1e-3) and low < high
+    yearly = dated or twelfths or column.word in PARTS["year"] or not column.name
     if max(-low, high) >= _LEAST_EPOCH:
         times = Times.plain(_epochs(values, column), "zoned")
     elif yearly and low >= 1500 and high <= 2200:
@@ -78,7 +85,7 @@ def read(column: Column, table: Table) -> Times:
     elif dated and low >= 10_000 and high <= 80_000:
         table.note("dates are spreadsheet serial numbers")
         at = np.round((values - _SERIAL_OF_1970) * 86400) * SECOND
-        times = Times.plain(at, "local" if (at % DAY).any() else "date")
+        times = Times.plain(at, local_form(at.astype(np.int64)))
     else:
         times = Times.plain(np.round(values * SECOND), "step")
     return Times.plain(np.where(valid, times.at, NEVER), times.form)
@@ -102,7 +109,7 @@ def from_parts(columns: Mapping[str, Column]) -> Times:
         valid &= at < _month_starts(months + 1)
     for part in whole.keys() & {"hour", "minute", "second"}:
         at = at + np.round(np.where(valid, fields[part], 0) * _MICROSECONDS[part]).astype(np.int64)
-    return Times.plain(np.where(valid, at, NEVER), "local" if (at[valid] % DAY).any() else "date")
+    return Times.plain(np.where(valid, at, NEVER), local_form(at[valid]))
 
 
 def _part(cells: list[str], part: str) -> Floats:
@@ -117,8 +124,8 @@ def _part(cells: list[str], part: str) -> Floats:
     return np.array([known[cell] for cell in cells])
 
 
-def _mostly(fits: list[bool], of: int | None = None) -> bool:
-    return sum(fits) > 0.8 * (len(fits) if of is None else of)
+def _mostly(fits: list[bool]) -> bool:
+    return sum(fits) > 0.8 * len(fits)
 
 
 def _month_starts(months: Integers) -> Integers:
@@ -135,7 +142,9 @@ def _epochs(values: Floats, column: Column) -> Integers:
 
 def _years(values: Floats) -> Integers:
     """Convert years, whose fractions stand for months where they are that far apart."""
-    gaps = np.diff(np.unique(values))
+    gaps, hundredths = np.diff(np.unique(values)), np.round(values % 1 * 100, 4)
+    if np.isin(hundredths, range(1, 13)).all():  # 2024.01 to 2024.12.
+        return _month_starts(((values // 1 - 1970) * 12 + hundredths - 1).astype(np.int64))
     if not len(gaps) or gaps.min() > 0.07:
         return _month_starts(np.floor((values - 1970) * 12 + 0.1).astype(np.int64))
     year = np.floor(values).astype(np.int64) - 1970

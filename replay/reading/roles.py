@@ -1,12 +1,16 @@
-"""Which column holds the value, and which name the series."""
+"""Which column is what: by the user's word, else by its heading, else by what it holds."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ReplayError
+from ...engine.history import MAX_INPUT_NAME, MAX_INPUTS
+from ..errors import ReplayError, counted
 from ..series import Integers, Mask, Times
+from . import timing
 from .numeric_times import is_epoch
-from .table import Column, Table, choices, grouped
-from .timing import is_counter
+from .table import Column, ReadOptions, Table, choices, grouped
+from .text_times import is_time
 from .vocabulary import (
     BAR_WORDS,
     GROUP_WORDS,
@@ -18,45 +22,115 @@ from .vocabulary import (
     VALUE_WORDS,
 )
 
+INPUTS, AHEAD = "inputs.", "ahead."
+"""How the nested fields of observation messages are headed."""
+
 _CROWDED = 0.3  # Share of rows that repeat a time, above which they may be several series.
 
 
-def value(table: Table, taken: list[Column]) -> Column:
-    """Return the only column that could be the value, or the one that is named like it."""
-    free = [column for column in table.columns if column not in taken]
-    numeric = [column for column in free if column.kind == "number"]
-    prices = PRICE_WORDS if table.named(BAR_WORDS) else ()
-    for word in (*VALUE_WORDS, *prices):
-        if named := [column for column in numeric if column.word == word]:
-            numeric = named
-            break
-    else:
-        # A value column full of text must not hand its role to a neighbour.
-        if spoiled := [column for column in table.named(VALUE_WORDS[:4]) if column in free]:
-            return spoiled[0]
-        numeric = [column for column in numeric if not _is_bookkeeping(column)] or numeric
-        numeric = [column for column in numeric if len(set(column.sample)) > 1] or numeric
-    if len(numeric) == 1:
-        return numeric[0]
-    if numeric:
-        raise ReplayError(
-            f"several columns hold numbers; pick one with --value: {choices(numeric)}"
+@dataclass(frozen=True)
+class Roles:
+    """The columns in use."""
+
+    value: Column
+    time: list[Column]
+    series: list[Column]
+    inputs: dict[str, Column]
+    ahead: dict[str, Column]
+    risk_free: Column | None
+
+    @property
+    def explanatory(self) -> list[Column]:
+        """The columns of numbers beside the value."""
+        rates = [self.risk_free] if self.risk_free else []
+        return [*self.inputs.values(), *self.ahead.values(), *rates]
+
+
+def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
+    """Give the columns their roles. The times come too, since they may tell of several series."""
+    inputs = _inputs(table, options.inputs, "--inputs", INPUTS)
+    ahead = _inputs(table, options.inputs_ahead, "--inputs-ahead", AHEAD)
+    if len(inputs) + len(ahead) > MAX_INPUTS:
+        raise ReplayError(f"a series may have at most {MAX_INPUTS} inputs")
+    rate = _risk_free(table, options)
+    given = [table.find(options.value, "--value")] if options.value else []
+    taken = [*given, *inputs.values(), *ahead.values(), *([rate] if rate else [])]
+    series = table.find_all(options.series, "--series") or _series_by_name(table, taken)
+    time = timing.choose(table, options, taken + series)
+    times = timing.read(time, table, options) if time else Times.counting(len(table))
+    timed = is_time(times)
+    if not timed.any():
+        raise ReplayError(f"{time[0]} holds no times ({table.first(~timed, time[0])}); see --time")
+    if time and not options.series:
+        series = _series_by_times(
+            table, times, timed, series, taken + time + table.named(VALUE_WORDS)
         )
-    raise ReplayError(f"no column of values among {choices(table.columns)}; name it with --value")
+    value = given[0] if given else _value(table, series + time, taken)
+    if value in ahead.values():
+        raise ReplayError("--inputs-ahead names the value itself, which would give the answer away")
+    return Roles(value, time, series, inputs, ahead, rate), times
 
 
-def named_series(table: Table, taken: list[Column]) -> list[Column]:
-    """Return the columns whose headings say that they name the series."""
-    always = [each for each in table.named(SERIES_WORDS) if each.kind != "missing" or each.sample]
-    several = [
+def _inputs(table: Table, wanted: str | None, flag: str, prefix: str) -> dict[str, Column]:
+    own = [column for column in table.columns if column.name.startswith(prefix)]
+    found = table.find_all(wanted, flag) or own
+    inputs = {column.name.removeprefix(prefix) or f"x{column.number}": column for column in found}
+    if len(inputs) < len(set(found)) or any(len(name) > MAX_INPUT_NAME for name in inputs):
+        raise ReplayError(
+            f"{flag}: each needs its own heading, of {MAX_INPUT_NAME} letters at most"
+        )
+    return inputs
+
+
+def _risk_free(table: Table, options: ReadOptions) -> Column | None:
+    if options.risk_free:
+        return table.find(options.risk_free, "--risk-free")
+    in_messages = (each for each in table.columns if each.name == "risk_free")
+    return next(in_messages, None) if table.delimiter is None else None
+
+
+def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Column:
+    """Return the column that is named like the value, or the only one that could be it."""
+    free = [column for column in table.columns if column not in taken]
+    numeric = [column for column in free if column.kind == "number" and column not in explanatory]
+    words = (*VALUE_WORDS, *(PRICE_WORDS if table.named(BAR_WORDS) else ()))
+    # One that is named so keeps the role even if it is spoilt, or a neighbour would be forecast.
+    if named := [column for column in table.named(words) if column in free]:
+        likely = [column for column in named if column.word == named[0].word]
+    else:
+        likely = [column for column in numeric if not _is_bookkeeping(column)] or numeric
+        likely = [column for column in likely if len(set(column.sample)) > 1] or likely
+    if len(likely) > 1:
+        raise ReplayError(f"several columns hold numbers; pick one with --value: {choices(likely)}")
+    if not likely:
+        raise ReplayError(f"no column of numbers among {choices(table.columns)}; see --value")
+    if others := [column for column in numeric if column is not likely[0]]:
+        table.note(f"left {counted(len(others), 'other column')} of numbers (see --value)")
+    return likely[0]
+
+
+def _series_by_name(table: Table, taken: list[Column]) -> list[Column]:
+    """Return the column whose heading says that it names the series, if there is one."""
+
+    def repeats(column: Column) -> bool:
+        return bool(column.codes.max() + 1 <= len(table) / 2)
+
+    always = [
         column
-        for column in table.named(GROUP_WORDS)
-        if column.kind == "text" and 1 < column.codes.max() + 1 <= len(table) / 2
+        for column in table.named(SERIES_WORDS)
+        if column.sample and (column.kind != "number" or (repeats(column) and _is_code(column)))
     ]
+    groups = [each for each in table.named(GROUP_WORDS) if _is_code(each) and repeats(each)]
+    several = [column for column in groups if len(set(column.sample)) > 1]
     return [column for column in always + several if column not in taken][:1]
 
 
-def series_by_times(
+def _is_code(column: Column) -> bool:
+    """Tell whether a column holds words or whole numbers."""
+    return column.kind == "text" or not any("." in cell or "," in cell for cell in column.sample)
+
+
+def _series_by_times(
     table: Table, times: Times, rows: Mask, known: list[Column], taken: list[Column]
 ) -> list[Column]:
     """Return `known` and the columns that tell apart the rows which share a time."""
@@ -72,12 +146,13 @@ def series_by_times(
         column
         for column in table.columns
         if column not in taken + known
-        and (column.kind == "text" or all(cell.isdigit() for cell in column.sample))
+        and column.kind in ("text", "number")
+        and _is_code(column)
         and 1 < len(np.unique(column.codes[rows])) <= rows.sum() / 2
     ]
     labels.sort(key=lambda column: column.kind != "text")
     telling = [column for column in labels if repeats([*known, column]) <= 0.02 * before]
-    if telling and (telling[0].kind == "text" or len(telling) == 1):
+    if telling and (telling[0].kind == "text" or _in_step(times.at[rows])):
         return [*known, telling[0]]
     if labels and repeats(known + labels) <= 0.02 * before and _in_step(times.at[rows]):
         raise ReplayError(
@@ -97,4 +172,8 @@ def _is_bookkeeping(column: Column) -> bool:
     """Tell whether a column numbers the rows, or gives their time once more."""
     timely = column.word in TIME_WORDS or any(column.word == words[0] for words in PARTS.values())
     index = column.word in ("", *INDEX_WORDS) or column.number == 1
-    return timely or (index and is_counter(column)) or ("time" in column.word and is_epoch(column))
+    return (
+        timely
+        or (index and timing.is_counter(column))
+        or ("time" in column.word and is_epoch(column))
+    )

@@ -63,8 +63,8 @@ class Column:
     name: str
     """Empty in a file with no header."""
     cells: Cells
-    aliases: Sequence[str] = ()
-    """What the other rows of the header say above it."""
+    aliases: Sequence[str]
+    """What each row of the header says above it."""
 
     def __str__(self) -> str:
         return quoted(self.name) if self.name else f"column {self.number}"
@@ -72,7 +72,7 @@ class Column:
     @cached_property
     def word(self) -> str:
         """The name with no unit, case or punctuation."""
-        return word_of(self.name)
+        return word_of(self.aliases[0])
 
     @cached_property
     def sample(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import permutations
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -15,8 +16,11 @@ from .table import Column, ReadOptions, Table
 
 NEVER = np.iinfo(np.int64).min
 """Stands for a time that could not be read."""
+COARSER = NEVER + 1
+"""Stands for a year among months: statistics offices list several frequencies in one column."""
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_LOCAL = ("dmy", "mdy")
 _LATEST_SHORT_YEAR = 45
 _REGULAR = 6  # Usual gaps that the longest may span: a weekend with holidays is five.
 
@@ -41,16 +45,25 @@ def read(cells: Sequence[str], column: Column, table: Table, options: ReadOption
     order = options.dates or _order(meanings, parts.dates, column)
     if any(order in each for each in meanings):
         table.note(_ORDERS[order])
-    days = _finest([each.get("any") or each.get(order) for each in meanings], table)
-    midnight = np.append(_midnights(days), NEVER)[parts.date]
-    valid = midnight != NEVER
+    days = [each.get("any") or each.get(order) for each in meanings]
+    midnight = np.append(np.where(_coarser(days), COARSER, _midnights(days)), NEVER)[parts.date]
+    valid = midnight > COARSER
     zoned = valid & (parts.offset != NEVER)
-    if not zoned.any():
-        form: Form = "local" if parts.clock[valid].any() else "date"
-        return Times.plain(np.where(valid, midnight + parts.clock, NEVER), form)
-    _refuse_mixed_zones(zoned, valid, column, table)
-    offset = np.where(valid, parts.offset, 0)
-    return Times(np.where(valid, midnight + parts.clock - offset, NEVER), offset, "zoned")
+    if zoned.any():
+        _refuse_mixed_zones(zoned, valid, column, table)
+    offset = np.where(zoned, parts.offset, 0)
+    at = np.where(valid, midnight + parts.clock - offset, midnight)
+    return Times(at, offset, "zoned" if zoned.any() else local_form(at[valid]))
+
+
+def is_time(times: Times) -> Mask:
+    """Mark the rows whose time was read."""
+    return times.at > COARSER
+
+
+def local_form(at: Integers) -> Form:
+    """Return the form of times with no offset, which are plain dates if all are at midnight."""
+    return "local" if (at % DAY).any() else "date"
 
 
 def _split(cells: Sequence[str]) -> Parts:
@@ -94,8 +107,12 @@ def _order(meanings: list[dict[str, Day]], texts: list[str], column: Column) -> 
     example = texts[meanings.index(open_ones[0])]
     fits = {order: sum(order in each for each in open_ones) for order in _ORDERS}
     orders = [order for order in _ORDERS if fits[order] == max(fits.values())]
-    if fits["dmy"] and fits["mdy"] and max(fits.values()) < len(open_ones) - 1:
-        raise ReplayError(f"{column} has some dates day first and some month first; mend the file")
+    only = [any(a in each and b not in each for each in open_ones) for a, b in permutations(_LOCAL)]
+    if all(only) and fits["ymd"] < len(open_ones):
+        raise ReplayError(
+            f"{column} has some dates day first and some month first; "
+            "mend them, or skip the one kind with --dates"
+        )
     if "." in example and "dmy" in orders:  # No country writes the month first with points.
         orders = [order for order in orders if order != "mdy"]
     times = {order: _midnights([e[order] for e in open_ones if order in e]) for order in orders}
@@ -121,15 +138,12 @@ def _is_sorted(times: Integers) -> bool:
     return bool((gaps >= 0).all() or (gaps <= 0).all())
 
 
-def _finest(days: list[Day | None], table: Table) -> list[Day | None]:
-    """Keep one frequency: statistics offices list years, quarters and months in one column."""
+def _coarser(days: list[Day | None]) -> list[bool]:
+    """Mark the periods that are longer than the shortest of which there are several."""
     grains = [day.grain for day in days if day]
-    if len(set(grains)) < 2:
-        return days
     # One cell of a finer grain is a footer's date, not the series.
     common = [grain for grain in get_args(Grain) if grains.count(grain) > 1] or grains
-    table.note(f"of several frequencies, kept each {common[0]}")
-    return [day if day and day.grain == common[0] else None for day in days]
+    return [day is not None and day.grain != common[0] for day in days]
 
 
 def _midnights(days: Sequence[Day | None]) -> Integers:

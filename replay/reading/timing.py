@@ -33,9 +33,17 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
         return _with_clock((varied or written)[0], free)
     if len(parts) > 1:
         return parts
-    if numeric := [column for column in named + parts if column.kind == "number"]:
-        return numeric[:1]
-    if found := _by_content(free, spare=0 if options.value else 1):
+    spare = 0 if options.value else 1
+    numeric = [column for column in named + parts if column.kind == "number"]
+    if numeric and len(free) > spare:
+        column = next(filter(_is_ordered, numeric), numeric[0])
+        if not (_is_ordered(column) or is_epoch(column) or column.word in ("ds", "date", "year")):
+            raise ReplayError(
+                f"{column} is named like a time but is not in order; give --time {column.number} "
+                "to sort by it, or --time none to take the rows in file order"
+            )
+        return [column]
+    if found := _by_content(free, spare=spare):
         return found
     for column in named:
         if column.word in _UNMISTAKABLE and column.kind == "text":
@@ -59,7 +67,7 @@ def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
         cells = [numeric_times.unpacked(cell) for cell in cells]
     if rest:
         days = (cell.removesuffix("00:00:00").rstrip("T ") for cell in cells)
-        clocks = numeric_times.clocks(rest[0])
+        clocks = numeric_times.clocks(*rest[:2])
         cells = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
     return text_times.read(cells, first, table, options)
 
@@ -71,6 +79,13 @@ def is_counter(column: Column) -> bool:
     return len(gaps) > 1 and bool((gaps == 1).all())
 
 
+def _is_ordered(column: Column) -> bool:
+    """Tell whether a column's numbers mostly go one way, starting over for each series at most."""
+    values = numbers.loosely(column.cells[:1000].tolist())
+    gaps = np.diff(values[~np.isnan(values)])
+    return bool(min((gaps < 0).sum(), (gaps > 0).sum()) <= max(1, 0.2 * len(gaps)))
+
+
 def _with_clock(date: Column, free: list[Column]) -> list[Column]:
     """Add the column of times of day, where the dates have none and repeat."""
     timed = any(":" in cell and not cell.endswith("00:00:00") for cell in date.sample)
@@ -80,7 +95,8 @@ def _with_clock(date: Column, free: list[Column]) -> list[Column]:
     for column in free:
         named = column.word in CLOCK_WORDS and column.kind == "number" and not is_epoch(column)
         if column is not date and repeats and (column.kind == "clock" or named):
-            return [date, column]
+            minutes = [each for each in free if named and each.word in PARTS["minute"][:1]]
+            return [date, column, *minutes[:1]]
     return [date]
 
 
@@ -112,9 +128,7 @@ def _by_content(free: list[Column], *, spare: int) -> list[Column]:
     numeric = [column for column in free if column.kind == "number"]
     if len(numeric) > spare:
         first = numeric[0]
-        values = numbers.loosely(first.sample)
-        gaps = np.diff(values[~np.isnan(values)])
-        ordered = max((gaps >= 0).mean(), (gaps <= 0).mean()) > 0.9 if len(gaps) else False
+        ordered = _is_ordered(first)
         if ordered and is_packed(first):
             return _with_clock(first, free)
         if ordered and not first.name and is_part(first, "year"):

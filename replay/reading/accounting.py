@@ -1,0 +1,115 @@
+"""Which rows count, and the account of the rest: a few are skipped aloud, and many are refused."""
+
+import numpy as np
+
+from ...engine.admission import MAX_VALUE
+from ...engine.times import DAY, HOUR, SECOND
+from ..errors import ReplayError, counted
+from ..series import Floats, Mask, Series, Times
+from . import numbers
+from .roles import Roles
+from .table import Column, ReadOptions, Table, word_of
+from .text_times import COARSER, is_time
+from .vocabulary import TOTAL_WORDS
+
+_TOLERATED = 0.1  # Share of unreadable cells above which the column itself was misunderstood.
+_FOOTER = 20
+_SPANS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND, "millisecond": 1000}
+
+
+def values(table: Table, cast: Roles, times: Times, options: ReadOptions) -> tuple[Floats, Mask]:
+    """Return the values, NaN where there is none, and which rows have their place in a series."""
+    column = cast.value
+    cells, unreadable = numbers.read(column, table, options)
+    if cast.time:
+        rows = _timed(table, cast.time[0], times, valued=~np.isnan(cells))
+    else:
+        rows = ~_totals(table, cells)
+        table.note_skipped(~rows, "of totals", column)
+    if cast.series:
+        nameless = rows & np.all([each.cells == "" for each in cast.series], axis=0)
+        table.note_skipped(nameless, "with no series name", cast.series[0])
+        rows &= ~nameless
+    huge = np.abs(cells) > MAX_VALUE
+    cells[huge] = np.nan
+    valued = rows & ~np.isnan(cells)
+    _refuse_many(table, column, rows & unreadable, valued, "numbers")
+    if not valued.any():
+        raise ReplayError(f"no row has a value in {column} and its time and name; see --value")
+    table.note_skipped(rows & ~(valued | unreadable | huge), "with no value", column)
+    table.note_skipped(rows & unreadable, "with an unreadable value", column)
+    table.note_skipped(rows & huge, f"with a value beyond ±{MAX_VALUE:g}", column)
+    return cells, rows
+
+
+def inputs(table: Table, column: Column, rows: Mask, options: ReadOptions) -> Floats:
+    """Return an explanatory column. A row does without a cell that cannot be read."""
+    cells, unreadable = numbers.read(column, table, options)
+    unreadable &= rows
+    _refuse_many(table, column, unreadable, rows & ~unreadable, "numbers")
+    if unreadable.any():
+        count = counted(int(unreadable.sum()), "unreadable cell")
+        table.note(f"took {count} of {column} as missing ({table.first(unreadable, column)})")
+    return cells
+
+
+def headline(series: list[Series], cast: Roles) -> str:
+    """Say which columns were read, how many rows, how often and from when to when."""
+    what = f"{counted(sum(map(len, series)), 'row')} of {cast.value}"
+    if cast.series:
+        what += f" in {counted(len(series), 'series')} by {' + '.join(map(str, cast.series))}"
+    by = " + ".join(map(str, cast.time)) or "row number"
+    first = min(series, key=lambda each: each.times.at[0]).times.written(0)
+    last = max(series, key=lambda each: each.times.at[-1]).times.written(-1)
+    return f"{what}, timed by {by}, {_rhythm(max(series, key=len).times)}from {first} to {last}"
+
+
+def _timed(table: Table, column: Column, times: Times, valued: Mask) -> Mask:
+    timed, coarser = is_time(times), times.at == COARSER
+    below = np.arange(len(table)) > np.flatnonzero(timed)[-1]
+    lost = ~timed & ~coarser
+    footer = below & (np.count_nonzero(below & lost & valued) <= _FOOTER)
+    _refuse_many(table, column, lost & valued & ~footer, timed, "times")
+    table.note_skipped(coarser, "for longer periods", column)
+    table.note_skipped(lost & ~below, "with no readable time", column)
+    table.note_skipped(lost & below, "below the table", column)
+    return timed
+
+
+def _totals(table: Table, cells: Floats) -> Mask:
+    """Mark the last rows that sum up the others. With times, their lack of one gives them away."""
+    totals = np.zeros(len(table), bool)
+    for row in range(len(table) - 1, 1, -1):
+        labelled = any(
+            word_of(each.cells[row]) in TOTAL_WORDS and (each.cells == each.cells[row]).sum() == 1
+            for each in table.columns
+        )
+        others = cells[:row][~np.isnan(cells[:row])]
+        # Only many positive values make it unlikely that the next is their sum by chance.
+        adds_up = (others > 0).sum() > 9 and np.isclose(others.sum(), cells[row], 1e-9, 0)
+        if not labelled and not (adds_up and others.min() >= 0):
+            break
+        totals[row] = True
+    return totals
+
+
+def _refuse_many(table: Table, column: Column, bad: Mask, good: Mask, what: str) -> None:
+    if bad.sum() > (max(2, _TOLERATED * (bad | good).sum()) if good.any() else 0):
+        flags = "--time and --dates" if what == "times" else "--value, --decimal and --missing"
+        cells = f"{bad.sum():,} cells of {column}"
+        raise ReplayError(f"{cells} are not {what} ({table.first(bad, column)}); see {flags}")
+
+
+def _rhythm(times: Times) -> str:
+    if times.form == "step" or len(times) < 2:
+        return ""
+    calendar = times.calendar()
+    if calendar is None:
+        return "at irregular times "
+    unit: str = calendar.unit
+    stride = calendar.stride
+    if unit == "span":
+        unit = next((name for name, span in _SPANS.items() if stride % span == 0), "microsecond")
+        stride //= _SPANS.get(unit, 1)
+    named = {(7, "day"): "week", (3, "month"): "quarter", (12, "month"): "year"}
+    return f"every {named.get((stride, unit), unit if stride == 1 else counted(stride, unit))} "
