@@ -12,8 +12,8 @@ state = typer.Typer(no_args_is_help=True, help="Load, save, move or mend stored 
 
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A folder as --state has it.")]
 Partitioner = Annotated[
-    Literal["murmur2", "crc32"],
-    typer.Option(help="The feed's: murmur2 for Java and `dyfor feed`, crc32 for librdkafka."),
+    Literal["murmur2", "crc32"] | None,
+    typer.Option(help="How the feed hashes keys, where its records do not show that."),
 ]
 
 
@@ -25,7 +25,7 @@ def load(
     input_topic: running.InputTopic = None,
     output_topic: running.OutputTopic = None,
     group: running.Group = None,
-    partitioner: Partitioner = "murmur2",
+    partitioner: Partitioner = None,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
@@ -74,7 +74,7 @@ def move(
     input_topic: running.InputTopic = None,
     output_topic: running.OutputTopic = None,
     group: running.Group = None,
-    partitioner: Partitioner = "murmur2",
+    partitioner: Partitioner = None,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:

@@ -19,7 +19,7 @@ from ..engine.messages import Observation
 from . import decoding
 from .logs import log
 from .records import Answer, DeadLetter, Reason, Record
-from .series import Resources, Series
+from .series import Arrival, Resources, Series
 from .state import State, Stored
 from .tasks import first
 
@@ -145,6 +145,8 @@ class Pipeline:
                 self._post(self._refusal(record, name, "too_many_series", detail))
                 return
             self._series[name] = Series(name, None, self._resources)
+            if count := self._resources.throttle.count("new"):
+                log.info("new series", series=name, count=count)
         series = self._series[name]
         with self._lock:
             if series.waiting is not None:
@@ -162,19 +164,21 @@ class Pipeline:
     def _turn(self, series: Series) -> None:
         """Answer a series' observations for a moment, and then send it to the back of the queue."""
         end = time.perf_counter() + _TURN_SECONDS
-        while True:
-            with self._lock:
-                if self._abandoned or not series.waiting:
-                    series.waiting = None
-                    self._turns -= 1
-                    break
-                arrival = series.waiting.popleft() if time.perf_counter() < end else None
-            if arrival is None:
+        while waiting := self._continue(series):
+            self._post(self._answer(series, *waiting.popleft()))
+            if waiting and time.perf_counter() >= end:
                 self._queue(series)
                 return
-            self._post(self._answer(series, *arrival))
         if not self._turns:
             self._tell()
+
+    def _continue(self, series: Series) -> deque[Arrival] | None:
+        """Return a series' queue if there is more to do, and otherwise end its turns."""
+        with self._lock:
+            if self._abandoned or not series.waiting:
+                series.waiting = None
+                self._turns -= 1
+            return series.waiting
 
     def _answer(self, series: Series, record: Record, observation: Observation) -> Answer:
         try:

@@ -19,6 +19,8 @@ from .state import RELEASE, Stored
 JOURNAL_BYTES = 2500
 JOURNAL_SECONDS = 0.25
 
+Arrival = tuple[Record, Observation]
+
 _OBJECT_BYTES = 16_000  # What a forecaster holds besides its model's arrays, roughly.
 
 
@@ -64,7 +66,7 @@ class Series:
 
     def __init__(self, name: str, stored: Stored | None, resources: Resources) -> None:
         self.name, self.stored, self.resources = name, stored, resources
-        self.waiting: deque[tuple[Record, Observation]] | None = None
+        self.waiting: deque[Arrival] | None = None
         """The observations to answer, while the series is queued or computing."""
         self._debt = 0.0
         self._size = 0

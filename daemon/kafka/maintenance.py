@@ -7,7 +7,7 @@ import asyncio
 import zlib
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import msgspec
 from aiokafka.partitioner import murmur2
@@ -46,12 +46,12 @@ class Placement(NamedTuple):
 
 
 async def load(
-    kafka: Kafka, fields: Fields, series: Mapping[str, Stored], partitioner: Partitioner
+    kafka: Kafka, fields: Fields, series: Mapping[str, Stored], partitioner: Partitioner | None
 ) -> int:
     """Add the series that the group does not have yet, and return how many that was."""
     async with _held(kafka) as (layout, custodies):
-        placement = await _verified(partitioner, custodies, fields)
         ledgers = [await TopicLedger.restore(custody, layout) for custody in custodies]
+        placement = await _placement(partitioner, ledgers, fields)
         known = {name for ledger in ledgers for name in ledger.state.series}
         new = {name: stored for name, stored in series.items() if name not in known}
         for partition, batch in _batches(new, placement):
@@ -59,12 +59,12 @@ async def load(
     return len(new)
 
 
-async def move(resources: Resources, partitioner: Partitioner) -> int:
+async def move(resources: Resources, partitioner: Partitioner | None) -> int:
     """Move each series to the partition that its key goes to now, and return how many moved."""
     kafka, moved = resources.settings.kafka, 0
     async with _held(kafka, grow=True) as (layout, custodies):
-        placement = await _verified(partitioner, custodies, resources.settings.fields)
         ledgers = [await _as_it_is(custody, layout) for custody in custodies]
+        placement = await _placement(partitioner, ledgers, resources.settings.fields)
         for ledger in ledgers:
             await _answer_stragglers(ledger, placement, resources)
         for source in ledgers:
@@ -136,20 +136,37 @@ async def _await_empty_group(kafka: Kafka) -> None:
     raise SetupError(f"group {kafka.group!r} is running; stop every instance of it first")
 
 
-async def _verified(
-    partitioner: Partitioner, custodies: Sequence[Custody], fields: Fields
+async def _placement(
+    chosen: Partitioner | None, ledgers: Sequence[TopicLedger], fields: Fields
 ) -> Placement:
-    """Try the partitioner on the last partition, which no earlier layout can have written to."""
-    placement, last = Placement(partitioner, len(custodies)), custodies[-1]
-    bounds = await last.input.bounds()
-    async for found in last.input.scan(max(bounds.start, bounds.stop - _SAMPLE), bounds.stop):
-        name = _name(record_of(found), fields)
-        if name is not None and placement.of(name) != last.partition:
-            raise SetupError(
-                f"the feed sends {name!r} to partition {last.partition}, and {partitioner} would "
-                "not. --partitioner is murmur2 for Java's clients, and crc32 for librdkafka's"
-            )
-    return placement
+    """Find the partitioner that explains where the series are, and where the feed sends them."""
+    count, last = len(ledgers), ledgers[-1]
+    # Only the last partition can hold nothing that was sent under an earlier layout.
+    bounds = await last.custody.input.bounds()
+    recent = last.custody.input.scan(max(bounds.start, bounds.stop - _SAMPLE), bounds.stop)
+    sent = {name async for found in recent if (name := _name(record_of(found), fields))}
+
+    def explains(now: Placement) -> bool:
+        return all(now.of(name) == last.partition for name in sent) and all(
+            ledger.partition in (now.of(name), before.of(name))
+            for ledger in ledgers
+            for before in [now._replace(partitions=ledger.progress.partitions or count)]
+            for name in ledger.state.series
+        )
+
+    candidates = [
+        Placement(each, count) for each in ([chosen] if chosen else get_args(Partitioner))
+    ]
+    fitting = [each for each in candidates if explains(each)]
+    if not fitting:
+        tried = " or ".join(each.partitioner for each in candidates)
+        raise SetupError(f"the feed does not choose a series' partition by {tried} of its name")
+    if len(fitting) > 1 and count > 1:
+        raise SetupError(
+            "cannot tell yet how the feed chooses partitions. Give --partitioner murmur2 for "
+            "Java's clients and `dyfor feed`, or crc32 for librdkafka's"
+        )
+    return fitting[0]
 
 
 async def _as_it_is(custody: Custody, layout: topics.Layout) -> TopicLedger:

@@ -8,11 +8,11 @@ import time
 import uuid
 from contextlib import suppress
 
-PATIENCE = 40
+PATIENCE = 120
 """Seconds to wait for what must happen. It only ends a test that would otherwise hang."""
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tests.daemon.preloaded"])
+_FORKS.set_forkserver_preload(["pytest", "tests.daemon.preloaded"])
 
 
 def until(condition, explain=str, seconds=PATIENCE):

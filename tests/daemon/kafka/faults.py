@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import random
 import signal
 import sys
 import time
@@ -11,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import CorruptRecordException
 
 from dyfor.daemon import pipeline
-from dyfor.engine import Forecaster
+from dyfor.engine import Forecaster, snapshot
 
 STEPS = ("restoring", "begun", "half sent", "all sent", "offset sent", "committing", "committed")
 SLOW = "series-0"
@@ -118,3 +119,19 @@ def _delay(seconds_at):
         return real(self, observation)
 
     Forecaster.observe = observe
+
+
+def huge_snapshots():
+    """Each snapshot carries over a megabyte that does not compress."""
+    real, ballast = snapshot.encode, random.Random(0).randbytes(1_200_000)
+
+    def encode(state):
+        state.model["ballast"] = snapshot.Array("|u1", (len(ballast),), ballast)
+        return real(state)
+
+    def decode(data, real=snapshot.decode):
+        state = real(data)
+        assert state.model.pop("ballast").data == ballast
+        return state
+
+    snapshot.encode, snapshot.decode = encode, decode

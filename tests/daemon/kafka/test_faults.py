@@ -8,9 +8,9 @@ import pytest
 from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.memory_records import MemoryRecords
-from confluent_kafka import Producer
 
 from tests.daemon.kafka import faults
+from tests.daemon.kafka.storm import Storm
 from tests.daemon.processes import until
 
 
@@ -96,7 +96,7 @@ def test_late_zombie_fences_the_rightful_owner(world):
     daemon = world.run()
     world.send(30)
     world.check()
-    _leave_open(world, f"{world.group}-{world.input}-0", world.output)
+    world.transact(world.output, [("series-0", b"zombie")], f"{world.group}-{world.input}-0")
     world.send(30)
     world.check()
     assert 'cause="fenced"} 1' in world.get(daemon, "metrics")[1]
@@ -109,8 +109,8 @@ def test_restart_after_compaction_has_emptied_the_markers(world):
     for _ in range(3):
         world.run_through(40)
     # Compaction keeps a fenced producer's last marker, but empties it.
-    _leave_open(world, world.group, world.state)
-    Producer(world.client | {"transactional.id": world.group}).init_transactions(60)
+    world.transact(world.state, [("filler", b"")])
+    world.transact(world.state, [])
 
     def compacted():
         world.produce([("filler", b"")], topic=world.state)  # The newest segment is never cleaned.
@@ -119,14 +119,6 @@ def test_restart_after_compaction_has_emptied_the_markers(world):
 
     until(compacted)
     world.run_through()
-
-
-def _leave_open(world, transactional_id, topic):
-    zombie = Producer(world.client | {"transactional.id": transactional_id})
-    zombie.init_transactions(60)
-    zombie.begin_transaction()
-    zombie.produce(topic, b"never committed", "series-0")
-    zombie.flush()
 
 
 async def _has_empty_marker(world):
@@ -170,6 +162,11 @@ def test_sigterm_again_and_again_while_joining(world):
         daemon.signal(signal.SIGTERM)
         daemon.stop()
     world.run_through()
+
+
+def test_short_storm(world):
+    assert Storm(world, seed=1).run(3).total() == 3
+    assert len(world.read(world.output)) == len(world.feed.expected()[0])
 
 
 def test_broker_is_away_for_longer_than_the_request_timeout(cluster, local_world):

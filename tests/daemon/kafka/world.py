@@ -6,6 +6,8 @@ import re
 import urllib.error
 import urllib.request
 import uuid
+from contextlib import closing
+from itertools import takewhile
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -29,8 +31,9 @@ from tests.daemon.processes import Command, until
 
 
 class World:
-    def __init__(self, address, folder):
-        self.address, self.folder, self.group = address, folder, f"test-{uuid.uuid4().hex[:8]}"
+    def __init__(self, address, folder, group=None):
+        self.address, self.folder = address, folder
+        self.group = group or f"test-{uuid.uuid4().hex[:8]}"
         self.input, self.output, self.state, self.letters = (
             f"{self.group}-{name}"
             for name in ("observations", "forecasts", "state", "dead-letters")
@@ -108,6 +111,16 @@ class World:
             producer.produce(topic or self.input, value, name, partition)
         assert not wait or producer.flush(120) == 0
 
+    def transact(self, topic, pairs, transactional_id=None):
+        """Return a producer that has sent the pairs, in a transaction that is still open."""
+        producer = Producer(self.client | {"transactional.id": transactional_id or self.group})
+        producer.init_transactions(60)
+        producer.begin_transaction()
+        for name, value in pairs:
+            producer.produce(topic, value, name)
+        producer.flush()
+        return producer
+
     def forget_layout(self):
         """Let the next producer see the partitions as they are now."""
         self._producers.clear()
@@ -125,6 +138,14 @@ class World:
         while messages := consumer.consume(1000, 0):
             seen += [((m.key() or b"").decode(), m.value()) for m in messages if not m.error()]
         return seen
+
+    def dump(self, topic):
+        """Return the key, value and timestamp of each committed record of partition 0."""
+        options = {"group.id": "unused", "enable.auto.commit": False, "enable.partition.eof": True}
+        with closing(Consumer(self.client | options)) as consumer:
+            consumer.assign([TopicPartition(topic, 0, OFFSET_BEGINNING)])
+            messages = takewhile(lambda message: not message.error(), iter(consumer.poll, None))
+            return [(each.key().decode(), each.value(), each.timestamp()[1]) for each in messages]
 
     def messages(self, topic, count):
         """Wait for so many messages, and return all that there are, parsed."""

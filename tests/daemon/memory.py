@@ -1,0 +1,42 @@
+"""The pipeline in this process, over a ledger that keeps its records in a dict."""
+
+import asyncio
+import json
+
+from dyfor.config.settings import load
+from dyfor.daemon.monitor import Monitor
+from dyfor.daemon.pipeline import Pipeline
+from dyfor.daemon.records import Record
+from dyfor.daemon.series import Resources
+from dyfor.daemon.state import State
+
+
+class Memory:
+    partition = 0
+    ordered = True
+
+    def __init__(self):
+        self.records, self.messages = {}, []
+
+    async def commit(self, answers, series):
+        self.messages += [answer.message for answer in answers]
+        for key, value in self.state.update(series):
+            self.records[key] = value
+
+    def run(self, values, key=None, **tables):
+        """Start from the records, answer some values, and end with no clean stop."""
+        settings, before = load(flags=tables), len(self.messages)
+        self.state = State({key: value for key, value in self.records.items() if value})
+
+        async def arrivals():
+            texts = (
+                each if isinstance(each, bytes) else json.dumps(each).encode() for each in values
+            )
+            yield [Record(offset, text, key) for offset, text in enumerate(texts)]
+
+        async def main():
+            self.resources = Resources(settings, Monitor(settings.monitor))
+            await Pipeline(self, self.resources).run(arrivals(), asyncio.Event())
+
+        asyncio.run(main())
+        return self.messages[before:]
