@@ -21,9 +21,9 @@ def number(value: float) -> str:
 
 
 def sparkline(values: Sequence[float]) -> str:
-    """Draw values in one line."""
+    """Draw values in one line, low enough not to touch the line above."""
     low, span = min(values), max(values) - min(values) or 1
-    return "".join(_BLOCKS[1 + round(7 * (value - low) / span)] for value in values)
+    return "".join(_BLOCKS[1 + round(5 * (value - low) / span)] for value in values)
 
 
 def chart(messages: Sequence[Forecast], width: int, height: int) -> Text:

@@ -10,10 +10,10 @@ from ...engine.messages import Forecast, Observation
 PRICE = "orange-juice-price"
 
 _SAMPLES = {
-    "sea-temperature": "Pacific surface, °C: a yearly cycle that El Niño upsets (NOAA)",
+    "sea-temperature": "Pacific, °C: a season that El Niño upsets (NOAA)",
     "carbon-dioxide": "Mauna Loa, ppm: a season on a trend (Keeling and Whorf)",
     PRICE: "US producer price index: calm until a frost (BLS)",
-    "us-unemployed": "Thousands: recessions change the regime (BLS)",
+    "federal-employees": "US, thousands: war, peace and new regimes (BLS)",
     "sunspots": "Yearly count: a cycle of uneven length (NOAA)",
 }
 

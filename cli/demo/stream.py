@@ -1,6 +1,7 @@
 """Streams the samples through the daemon's own loop, and shows what comes out."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack
 
@@ -41,7 +42,8 @@ async def play(settings: Settings, *, keep: bool) -> None:
         seconds = SECONDS if animated or keep else 0  # A pipe has nobody to watch it.
         streaming = _stream(samples, settings, monitor, seconds, stop)
         if animated:
-            with Live(view.Screen(samples, url), console=console, transient=True):
+            screen = view.Screen(samples, url)
+            with Live(screen, console=console, transient=True, refresh_per_second=8):
                 await streaming
         else:
             await streaming
@@ -69,10 +71,11 @@ async def _stream(
 
 async def _lines(samples: list[Series], seconds: float) -> AsyncIterator[bytes]:
     """Yield a slice of every series in each round, so that all end together."""
+    started = time.monotonic()
     for turn in range(ROUNDS):
         for series in samples:
             first, end = (len(series.observations) * each // ROUNDS for each in (turn, turn + 1))
             for each in series.observations[first:end]:
                 message = {"series": series.name, "time": each.time, "value": each.value}
                 yield msgspec.json.encode(message) + b"\n"
-        await asyncio.sleep(seconds / ROUNDS)
+        await asyncio.sleep(started + seconds * (turn + 1) / ROUNDS - time.monotonic())

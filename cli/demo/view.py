@@ -17,7 +17,16 @@ _LEGEND = Text.assemble(
     ("█", ACTUAL), " actual  ", ("⠶", FORECAST), " forecast  ", ("◆", REGIME), " new regime  ",
     ("▲", "green"), " buy  ", ("▼", "red"), " sell",
 )  # fmt: skip
-_NEXT = """\
+_ABOVE_FORMULAS = """\
+[bold]The best formula of each series at the end[/]
+[dim]y\\[t] is the latest value, and other names are running averages of the past.[/]"""
+_ABOVE_SCORES = "\n[bold]Each value was forecast before it was seen, with no tuning[/]"
+_BELOW_SCORES = """
+[dim]Skill is the share of the last-value forecast's mean absolute error that dyfor
+avoided. Coverage is the share of values inside their interval.
+Signals were on for {price}: {trades} said to buy or to sell.
+The data is public domain: NOAA, US Bureau of Labor Statistics, Keeling & Whorf.[/]
+
 [bold]Next[/]
   dyfor demo --keep                       [dim]the same, with a live page[/]
   dyfor replay data.csv --report r.html   [dim]backtest a file of your own[/]
@@ -56,7 +65,7 @@ class Screen:
         )
 
     def _table(self, shown: Series, width: int) -> Table:
-        room = max(1, width - 76)
+        room = max(1, width - 70)
         table = _table("series", "", "at", "value", "next", "signal", "skill")
         for column, least in zip(table.columns, (18, room, 7, 7, 15, 6, 5), strict=True):
             column.min_width = least
@@ -103,25 +112,11 @@ def summary(samples: list[Series]) -> Group:
             formulas.add_row(series.name, Text(run.formula or "(too long to show)", "cyan"))
     trades = sum(each.trades() for each in samples)
     return Group(
-        Text(
-            "Each value was forecast one step ahead, before it was seen, with no tuning.\n", "bold"
-        ),
-        scores,
-        Text(
-            "\nSkill is the share of the last-value forecast's mean absolute error that dyfor\n"
-            "avoided. Coverage is the share of values inside their interval.\n"
-            f"Signals were on for {PRICE}: {trades} said to buy or to sell.\n",
-            "dim",
-        ),
-        Text.assemble(
-            ("The best formulas at the end", "bold"), (" (y[t] is the latest value)", "dim")
-        ),
+        Text.from_markup(_ABOVE_FORMULAS),
         formulas,
-        Text(
-            "\nPublic-domain data: NOAA, the US Bureau of Labor Statistics, Keeling and Whorf.\n",
-            "dim",
-        ),
-        Text.from_markup(_NEXT),
+        Text.from_markup(_ABOVE_SCORES),
+        scores,
+        Text.from_markup(_BELOW_SCORES.format(price=PRICE, trades=trades)),
     )
 
 

@@ -14,7 +14,7 @@ from ...engine.messages import Forecast, Time
 
 MAX_SERIES = 20_000
 # The series that came first or were last looked at keep a long past with its times.
-LONG_TRACES, LONG_POINTS, SHORT_POINTS = 200, 240, 40
+LONG_TRACES, LONG_POINTS, SHORT_POINTS = 200, 360, 40
 MAX_STEPS = 24
 # A series that has been silent for this long gives up its place when a new one finds none.
 IDLE_SECONDS = 3600

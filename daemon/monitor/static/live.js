@@ -30,6 +30,13 @@ function putSkill(element, skill) {
   put(element, percent(skill, "exceptZero"), toneOf(skill));
 }
 
+// Each word gets a box, or else a line could break inside y[t-1].
+function putFormula(element, text) {
+  if (element.textContent === text) return;
+  const boxed = (word) => Object.assign(document.createElement("span"), { textContent: word });
+  element.replaceChildren(...text.split(/( )/).map((part) => (part === " " ? part : boxed(part))));
+}
+
 // Rows are reused, so that focus and a click under way survive a refresh.
 function fill(parent, template, items, show) {
   while (parent.children.length > items.length) parent.lastElementChild.remove();
@@ -89,7 +96,7 @@ function showFormulas({ top, status }) {
   put(byId("no-formulas"), top.length ? "" : NO_FORMULAS[status] ?? "");
   fill(byId("runs"), "run", top, (row, { run, window, forecast, formula, where = {}, rule }) => {
     [run, window, number(forecast)].forEach((text, index) => put(row.cells[index], text));
-    put(row.querySelector("code"), formula ?? "Too long to show here; dyfor inspect prints it.");
+    putFormula(row.querySelector("code"), formula ?? "Too long to show here; dyfor inspect prints it.");
     const symbols = Object.entries(where).map(([symbol, value]) => `${symbol} = ${number(value)}`);
     const notes = [symbols.length && `where ${symbols.join(", ")}`, rule && `trading rule: ${rule}`];
     put(row.querySelector(".note"), notes.filter(Boolean).join("; "));

@@ -54,10 +54,10 @@ def test_nothing_is_scored_across_observations_that_went_elsewhere():
 
 def test_a_series_that_is_looked_at_takes_over_a_long_trace(monkeypatch):
     monkeypatch.setattr(limits, "LONG_TRACES", 1)
-    traces = traced(*(message(seq, seq, 0, name) for seq in range(1, 301) for name in "ab"))
+    traces = traced(*(message(seq, seq, 0, name) for seq in range(1, 401) for name in "ab"))
     assert [len(trace.points()) for _, trace in traces] == [LONG_POINTS, SHORT_POINTS]
     traces.lengthen("b")
-    traces.add(message(301, 301, 0, "b"), 0, now=0)
+    traces.add(message(401, 401, 0, "b"), 0, now=0)
     assert [len(trace.points()) for _, trace in traces] == [SHORT_POINTS, SHORT_POINTS + 1]
 
 
