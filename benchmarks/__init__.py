@@ -1,0 +1,1 @@
+"""Measurements of dyfor. Each is run from the checkout as `python -m benchmarks.NAME`."""
