@@ -11,6 +11,7 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import urlopen
 
+import pytest
 import yaml
 
 from tests.daemon.processes import until
@@ -51,7 +52,8 @@ def prometheus(program, folder, target):
             with urlopen(f"http://{address}/api/v1/query?{urlencode({'query': query})}") as answer:
                 return [float(each["value"][1]) for each in json.load(answer)["data"]["result"]]
         except OSError as error:
-            assert not isinstance(error, HTTPError) or error.code == 503, (query, error.read())
+            if isinstance(error, HTTPError) and error.code != 503:
+                pytest.fail(f"{query}: {error.read().decode()}")
             return []
 
     flags = [f"--config.file={file}", f"--web.listen-address={address}"]
