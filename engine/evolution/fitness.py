@@ -10,6 +10,7 @@ from ..programs.blocks import BLOCK, Row, Table, cursor, filled, load, total, wh
 from ..programs.interpreter import Scratch, evaluate, new_scratch, new_table
 from ..programs.linking import MAX_LINKED, NO_LIBRARY, Layout, Library, link
 from ..programs.nodes import Program
+from ..programs.sharing import SHORTEST_PROGRAM, Shared, evaluate_sharing, hash_of, new_shared
 from .population import Losses, Population
 
 WEIGHT, TARGET, LAST_VALUE = range(3)
@@ -18,8 +19,8 @@ LONG, FLAT = TARGET, LAST_VALUE
 """The rows of a goal for trading: the logarithm of what each position then earned."""
 
 _TRIVIAL_DISTANCE, _TRIVIAL_SHARE = 1e-4, 0.95
-_REMEMBERED = 1 << 13
-_HASH = np.uint64(0x9E3779B97F4A7C15)
+_KNOWN = np.dtype([("key", "u8"), ("loss", "f8"), ("work", "i8")])
+_KNOWN_BITS = 11
 
 
 class Measure(NamedTuple):
@@ -48,100 +49,95 @@ class Problem(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    scratch: Scratch
-    out: Table
-    """A block of zeros, then a program's values."""
+    shared: Shared
+    out: Row
+    """A spare block, then a program's values."""
     linked: Program
-    keys: NDArray[np.uint64]
-    """The hashes of programs scored lately, since a population repeats itself."""
-    known: Losses
-    known_work: NDArray[np.int64]
+    known: NDArray[np.void]
+    """Programs scored lately, since a population repeats itself."""
     work: NDArray[np.int64]
 
 
-@inner
-def _error(out: Table, goal: Table, first: int, end: int, measure: Measure) -> float:
+@inline
+def _error(values: Row, goal: Table, first: int, end: int, measure: Measure) -> float:
     """Return the weighted mean of MSE, MAD or CF. CF's two pieces meet with the same slope."""
     losses, weights, repeats = filled(0), filled(0), filled(0)
     for at in range(0, end - first, BLOCK):
-        forecast, weight = load(cursor(out, 0, BLOCK), at), load(cursor(goal, WEIGHT, first), at)
+        forecast, weight = load(values, at), load(cursor(goal, WEIGHT, first), at)
         loss = abs(forecast - load(cursor(goal, TARGET, first), at))
         if measure.omega > 0:
             near = where(loss < measure.omega, loss, measure.omega)
             loss = near * (loss + loss - near)
-        change = abs(forecast - load(cursor(goal, LAST_VALUE, first), at))
-        repeats = repeats + where(change < _TRIVIAL_DISTANCE, weight, 0)
+        if not measure.trivial:
+            change = abs(forecast - load(cursor(goal, LAST_VALUE, first), at))
+            repeats = repeats + where(change < _TRIVIAL_DISTANCE, weight, 0)
         losses, weights = losses + where(weight > 0, weight * loss, 0), weights + weight
     if not measure.trivial and total(repeats) >= _TRIVIAL_SHARE * total(weights):
         return np.inf
     return total(losses) / total(weights)
 
 
-@inner
-def _shortfall(out: Table, goal: Table, first: int, end: int, measure: Measure) -> float:
-    """Return minus the mean logarithm of growth, for a rule that starts flat."""
+@inline
+def _shortfall(held: Row, goal: Table, first: int, end: int, measure: Measure) -> float:
+    """Return minus the mean logarithm of growth, for the positions after the first of `held`."""
+    held[0] = 0  # A rule starts flat.
     gains, weights = filled(0), filled(0)
     for at in range(0, end - first, BLOCK):
-        held, before = load(cursor(out, 0, BLOCK), at), load(cursor(out, 0, BLOCK - 1), at)
+        now, before = load(held, at + 1), load(held, at)
         long, flat = load(cursor(goal, LONG, first), at), load(cursor(goal, FLAT, first), at)
-        gain = where(held > 0, long, flat) + where(held == before, 0, measure.trade)
+        gain = where(now > 0, long, flat) + where(now == before, 0, measure.trade)
         weight = load(cursor(goal, WEIGHT, first), at)
         gains, weights = gains + weight * gain, weights + weight
     return -total(gains) / total(weights)
 
 
-@inline
-def _hash(program: Program) -> np.uint64:
-    key = _HASH
-    for index in range(len(program)):
-        key = ((key << np.uint64(23) | key >> np.uint64(41)) ^ np.uint32(program[index])) * _HASH
-    return key
+@inner
+def _score_each(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
+    table, goal, first, end, measure, own_window, layout, library = problem
+    for index in range(len(losses)):
+        program = population.nodes[population.starts[index] : population.starts[index + 1]]
+        key = hash_of(program)
+        known = space.known[key >> np.uint64(64 - _KNOWN_BITS)]
+        if known["key"] != key:
+            rows = end - first
+            if own_window:
+                rows, program = min(rows, program[-1] >> 8), program[:-1]
+            if layout.templates or len(library):
+                program = space.linked[link(program, layout, library, space.linked) or MAX_LINKED :]
+            loss = np.inf
+            if len(program):
+                computed = evaluate_sharing(program, table, first, end, space.shared, space.out[BLOCK:])
+                space.work[1] += computed * rows
+                values = space.out[BLOCK - 1 + end - first - rows :]
+                if measure.trading:
+                    loss = _shortfall(values, goal, end - rows, end, measure)
+                else:
+                    loss = _error(values[1:], goal, end - rows, end, measure)
+            if own_window and not measure.trading:
+                # Few rows are easier to fit, so Akaike's final prediction error is the measure.
+                loss *= 1 + 2 * len(program) / rows
+            known["key"], known["work"] = key, len(program) * rows
+            known["loss"] = loss if loss < np.inf else np.inf
+        losses[index] = known["loss"]
+        space.work[0] += known["work"]
 
 
 @kernel
 def _score(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
-    table, goal, first, end, measure, own_window, layout, library = problem
-    for index in range(len(losses)):
-        program = population.nodes[population.starts[index] : population.starts[index + 1]]
-        key = _hash(program)
-        slot = np.int64(key >> np.uint64(40)) & (_REMEMBERED - 1)
-        if space.keys[slot] != key:
-            if own_window:
-                first = max(problem.first, end - (program[-1] >> 8))
-                program = program[:-1]
-            if layout.templates or len(library):
-                start = link(program, layout, library, space.linked)
-                program = space.linked[start or MAX_LINKED :]
-            loss, work = np.inf, len(program) * (end - first)
-            if work:
-                evaluate(program, table, first, end, space.scratch, space.out[0, BLOCK:])
-                if measure.trading:
-                    loss = _shortfall(space.out, goal, first, end, measure)
-                else:
-                    loss = _error(space.out, goal, first, end, measure)
-            if own_window and not measure.trading:
-                # Few rows are easier to fit, so Akaike's final prediction error is the measure.
-                loss *= 1 + 2 * len(program) / (end - first)
-            space.keys[slot], space.known_work[slot] = key, work
-            space.known[slot] = loss if loss < np.inf else np.inf
-            space.work[1] += work
-        losses[index] = space.known[slot]
-        space.work[0] += space.known_work[slot]
+    _score_each(population, problem, space, losses)  # Here, every slice would count a reference.
 
 
 class Judge:
     """Scores populations on one problem. It belongs to one thread."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, share_from: int = SHORTEST_PROGRAM) -> None:
         self.problem = problem
         columns = problem.end - problem.first
         self._space = _Workspace(
-            new_scratch(MAX_LINKED, columns),
-            new_table(1, BLOCK + columns),
+            new_shared(share_from, MAX_LINKED, columns),
+            new_table(1, BLOCK + columns)[0],
             np.empty(MAX_LINKED, np.int32),
-            np.zeros(_REMEMBERED, np.uint64),
-            np.empty(_REMEMBERED, np.float64),
-            np.empty(_REMEMBERED, np.int64),
+            np.zeros(1 << _KNOWN_BITS, _KNOWN),
             np.zeros(2, np.int64),
         )
 
@@ -153,7 +149,7 @@ class Judge:
 
     def forget(self) -> None:
         """Drop the remembered losses, because the library has changed."""
-        self._space.keys.fill(0)
+        self._space.known["key"] = 0
 
     @property
     def scored(self) -> int:

@@ -19,6 +19,8 @@ from .variation import crossover, mutate, random_point, random_tree, tournament,
 
 Losses = NDArray[np.float64]
 
+_TRIES = 8
+
 
 class Population(NamedTuple):
     """Programs end to end. Each is a row of trees, its branches."""
@@ -136,7 +138,11 @@ def _populate(
             for branch in range(branches):
                 grammar, kind = species.grammars[branch], species.kinds[branch]
                 child = room.nodes[end : end + species.size]
-                end += random_tree(grammar, kind, species.depth, stream, child)
+                for _ in range(_TRIES):  # As with Koza, a first tree is more than a leaf.
+                    length = random_tree(grammar, kind, species.depth, stream, child)
+                    if length > 1:
+                        break
+                end += length
         count += 1
         room.starts[count] = end
     return _repair(room, count, species)
@@ -155,7 +161,7 @@ def populate(fit: Population, dormant: Population, species: Species, stream: Str
     return _filled(room, _populate(count, fit, dormant, species, stream, room))
 
 
-@inner
+@inline
 def _child(
     parents: Population, losses: Losses, species: Species, stream: Stream, child: Program
 ) -> int:
@@ -164,8 +170,11 @@ def _child(
     branches = len(species.kinds)
     chosen = tournament(losses, species.tournament, stream)
     mother = nodes[starts[chosen] : starts[chosen + 1]]
-    branch, start, end = _branch_at(mother, below(stream, len(mother)), branches)
-    length = copy_nodes(mother[:start], child)
+    branch, start, end = 0, 0, len(mother)
+    if branches > 1:
+        branch, start, end = _branch_at(mother, below(stream, len(mother)), branches)
+        copy_nodes(mother[:start], child)
+    length = start
     varied = child[start : start + species.size]
     if uniform(stream) < species.mutation:
         length += mutate(mother[start:end], species.grammars[branch], species.depth, stream, varied)
@@ -180,8 +189,8 @@ def _child(
     return length + copy_nodes(mother[end:], child[length:])
 
 
-@kernel
-def _breed(
+@inner
+def _breed_each(
     parents: Population,
     losses: Losses,
     elite: int,
@@ -197,6 +206,11 @@ def _breed(
         count += 1
         room.starts[count] = end + _child(parents, losses, species, stream, room.nodes[end:])
     return _repair(room, count, species)
+
+
+@kernel
+def _breed(parents: Population, losses: Losses, elite: int, species: Species, stream: Stream, room: Population) -> int:
+    return _breed_each(parents, losses, elite, species, stream, room)  # As `fitness._score` does.
 
 
 def breed(parents: Population, losses: Losses, species: Species, stream: Stream) -> Population:

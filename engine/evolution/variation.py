@@ -41,9 +41,11 @@ def random_tree(grammar: Grammar, kind: int, depth: int, stream: Stream, child: 
     return length
 
 
-@inner
+@inline
 def random_point(program: Program, stream: Stream) -> int:
     """Choose where to cut a program."""
+    if len(program) == 1:
+        return 0
     function = uniform(stream) < _FUNCTION_POINTS
     point = 0
     for _ in range(_TRIES):
@@ -71,7 +73,7 @@ def trim(program: Program, trees: int, child: Program) -> int:
     return length
 
 
-@inner
+@inline
 def graft(mother: Program, point: int, donor: Program, child: Program) -> int:
     """Put `donor`, trimmed if need be, in place of the mother's subtree at `point`."""
     tail = mother[subtree_end(mother, point) :]
@@ -82,7 +84,7 @@ def graft(mother: Program, point: int, donor: Program, child: Program) -> int:
     return length + copy_nodes(tail, child[length:])
 
 
-@inner
+@inline
 def crossover(mother: Program, father: Program, roots: bool, stream: Stream, child: Program) -> int:
     """Replace a subtree of the mother by one of the father. Unless `roots`, not root by root."""
     for _ in range(_TRIES):
@@ -107,7 +109,10 @@ def mutate(mother: Program, grammar: Grammar, depth: int, stream: Stream, child:
 def tournament(losses: NDArray[np.float64], size: int, stream: Stream) -> int:
     """Return the index of the least loss among `size` drawn at random."""
     winner = below(stream, len(losses))
+    least = losses[np.uintp(winner)]
     for _ in range(size - 1):
         rival = below(stream, len(losses))
-        winner = rival if losses[rival] < losses[winner] else winner
+        loss = losses[np.uintp(rival)]
+        # In arithmetic, because a branch on chance is mispredicted.
+        winner, least = winner + (rival - winner) * (loss < least), min(least, loss)
     return winner

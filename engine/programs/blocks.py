@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 BLOCK = 16
+ADDRESS = object if config.DISABLE_JIT else np.int64
 
 Block = NDArray[Any]
 Row = NDArray[np.float32]
@@ -26,6 +27,21 @@ Table = NDArray[np.float32]
 def cursor(table: Table, row: int, column: int) -> Row:
     """Point into a row, with no check of bounds."""
     return table[row, column:]
+
+
+def address(start: Row) -> Any:
+    """Return a cursor in a form that an array of `ADDRESS` can hold."""
+    return start
+
+
+def at_address(held: Any) -> Row:
+    """Undo `address`."""
+    return np.asarray(held)
+
+
+def move(source: NDArray[np.int32], target: NDArray[np.int32]) -> None:
+    """Copy a row to the start of another. On short rows a compiled loop is slower."""
+    target[: len(source)] = source
 
 
 def load(row: Row, at: int) -> Block:
@@ -85,7 +101,7 @@ class _BlockModel(models.PrimitiveModel):  # type: ignore[misc]
 _FLOATS = _BlockType(types.float32, ir.FloatType())
 _INTEGERS = _BlockType(types.int32, ir.IntType(32))
 _TRUTHS = _BlockType(types.boolean, ir.IntType(1))
-_CURSOR = types.CPointer(types.float32)
+_CURSOR, _POINTER = types.CPointer(types.float32), ir.FloatType().as_pointer()
 
 
 def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
@@ -142,16 +158,16 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
 
 
-def _address(builder: Any, row: Any, at: Any) -> Any:
+def _block_at(builder: Any, row: Any, at: Any) -> Any:
     return builder.bitcast(builder.gep(row, [at]), _FLOATS.vector.as_pointer())
 
 
 def _load(builder: Any, row: Any, at: Any) -> Any:
-    return builder.load(_address(builder, row, at), align=4, typ=_FLOATS.vector)
+    return builder.load(_block_at(builder, row, at), align=4, typ=_FLOATS.vector)
 
 
 def _store(builder: Any, row: Any, at: Any, block: Any) -> Any:
-    return builder.store(block, _address(builder, row, at), align=4)
+    return builder.store(block, _block_at(builder, row, at), align=4)
 
 
 def _total(builder: Any, block: Any) -> Any:
@@ -172,8 +188,23 @@ def _lower_cursor(context: Any, builder: Any, signature: Any, values: Any) -> An
     return builder.gep(table.data, [builder.add(builder.mul(row, width), column)])
 
 
+def _lower_move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    source, target = (context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1))
+    cgutils.raw_memmove(builder, target.data, source.data, source.nitems, 4)
+    return context.get_dummy_value()
+
+
+def _type_move(source: Any, target: Any) -> Any:
+    fits = all(row.dtype == types.int32 and row.layout == "C" for row in (source, target))
+    return types.none if fits else None
+
+
+type_callable(move)(lambda context: _type_move)
+lower_builtin(move, types.Array, types.Array)(_lower_move)
 type_callable(cursor)(lambda context: _type_cursor)
 lower_builtin(cursor, types.Array, types.Integer, types.Integer)(_lower_cursor)
+_define(address, types.int64, [_CURSOR], lambda builder, at: builder.ptrtoint(at, ir.IntType(64)))
+_define(at_address, _CURSOR, [types.int64], lambda builder, at: builder.inttoptr(at, _POINTER))
 _define(load, _FLOATS, [_CURSOR, types.intp], _load)
 _define(store, types.none, [_CURSOR, types.intp, _FLOATS], _store)
 _define(filled, _FLOATS, [_FLOATS], lambda builder, block: block)

@@ -4,27 +4,25 @@ The data is a table with a row for each terminal and a column for each step of t
 written in whole blocks, so tables and outputs come from `new_table`, which leaves room for that.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernel import inline, inner
 from . import nodes
-from .blocks import BLOCK, Row, Table, cursor, filled, load, store, where
+from .blocks import ADDRESS, BLOCK, Row, Table, address, at_address, cursor, filled, load, store, where
 from .nodes import Program, arity
 from .primitives import apply
-
-# Where an operand is, if not in a row of the table: in its own row of the stack, and there either
-# at full length, or as one block because it is the same at all times.
-_VARYING, _STEADY = -1, -2
 
 
 class Scratch(NamedTuple):
     """The interpreter's stack. It belongs to one thread."""
 
     values: Table
-    places: NDArray[np.int64]
+    operands: NDArray[Any]
+    """For each level, where its values are and a mask for positions in them. An operand that is the
+    same at all times is steady: it has one block, and a mask of 0."""
 
 
 def _aligned(rows: int, columns: int) -> Table:
@@ -41,18 +39,25 @@ def new_table(rows: int, columns: int) -> Table:
     return table
 
 
-def new_scratch(longest: int, columns: int) -> Scratch:
-    """Return room to evaluate programs of up to `longest` nodes on up to `columns` columns."""
+def new_scratch(longest: int, columns: int, shared: int = 0) -> Scratch:
+    """Return room to evaluate programs of up to `longest` nodes on up to `columns` columns.
+
+    The last `shared` rows are beyond the reach of the stack.
+    """
     depth = longest * 2 // 3 + 2  # At most this many are leaves.
-    return Scratch(_aligned(depth, columns), np.empty(depth, np.int64))
+    return Scratch(_aligned(depth + shared, columns), np.empty(2 * depth, ADDRESS))
 
 
 @inline
-def _operand(table: Table, first: int, scratch: Scratch, level: int) -> tuple[Row, int]:
-    """Return an operand's cursor, and a mask for positions that keeps a steady one in place."""
-    place = scratch.places[level]
-    start = cursor(table, place, first) if place >= 0 else cursor(scratch.values, level, 0)
-    return start, 0 if place == _STEADY else -1
+def _operand(scratch: Scratch, level: int) -> tuple[Row, int]:
+    index = np.uintp(2 * level)  # numba tests a signed index for counting from the end.
+    return at_address(scratch.operands[index]), scratch.operands[index + np.uintp(1)]
+
+
+@inline
+def _place(scratch: Scratch, level: int, start: Row, mask: int) -> None:
+    index = np.uintp(2 * level)
+    scratch.operands[index], scratch.operands[index + np.uintp(1)] = address(start), mask
 
 
 @inline
@@ -69,40 +74,44 @@ def evaluate(
 
     The rest of the last block of `out` is overwritten too. Values may be infinite or NaN.
     """
-    values, places = scratch
     columns, top = end - first, -1
+    last = (columns - 1) & -BLOCK
     for index in range(len(program) - 1, -1, -1):
-        node = program[index]
+        node = program[np.uintp(index)]
         operation, argument = node & 255, node >> 8
         if operation < nodes.SIN:
+            # Every kind of leaf does the same work: a branch here would be mispredicted.
             top += 1
-            # Both kinds of leaf do the same work: a branch here would be mispredicted.
-            places[top] = argument if operation < nodes.CONSTANT else _STEADY
-            store(cursor(values, top, 0), 0, filled(argument) / nodes.CONSTANT_SCALE)
+            shared, read = operation == nodes.SHARED, operation < nodes.CONSTANT
+            store(cursor(scratch.values, top, 0), 0, filled(argument) / nodes.CONSTANT_SCALE)
+            own = cursor(scratch.values, argument if shared else top, 0)
+            _place(scratch, top, cursor(table, argument, first) if read else own, -(read | shared))
             continue
-        a, a_mask = _operand(table, first, scratch, top)
-        b, b_mask = _operand(table, first, scratch, top - (operation >= nodes.ADD))
+        a, a_mask = _operand(scratch, top)
+        b, b_mask = _operand(scratch, top - (operation >= nodes.ADD))
         top -= arity(node) - 1
-        result = cursor(values, top, 0)
+        result, mask = cursor(scratch.values, top, 0), a_mask | b_mask
         # Blocks go from last to first, since a result may overwrite its own steady operand.
-        last = (columns - 1) & -BLOCK
         if operation >= nodes.IF_NUMBER:
-            c, c_mask = _operand(table, first, scratch, top)
-            for at in range(last, -1, -BLOCK):
+            c, c_mask = _operand(scratch, top)
+            mask |= c_mask
+            for at in range(last & mask, -1, -BLOCK):
                 condition = load(a, at & a_mask) > 0
                 store(result, at, where(condition, load(b, at & b_mask), load(c, at & c_mask)))
-            places[top] = _VARYING
         elif operation == nodes.LOOKUP:
             row, longest = argument // nodes.PERIODS, argument % nodes.PERIODS
-            for at in range(columns & a_mask):
+            for at in range(columns & mask):
                 result[at] = cursor(table, row + _period(a[at], longest), first)[at]
-            places[top] = _VARYING if a_mask else row + _period(a[0], longest)
+            if not mask:
+                result, mask = cursor(table, row + _period(a[0], longest), first), -1
         else:
-            at = last & (a_mask | b_mask)
+            at = last & mask
             while at >= 0:
                 store(result, at, apply(operation, load(a, at & a_mask), load(b, at & b_mask)))
                 at -= BLOCK
-            places[top] = _VARYING if a_mask | b_mask else _STEADY
-    a, a_mask = _operand(table, first, scratch, top)
-    for at in range(0, columns, BLOCK):
+        _place(scratch, top, result, mask)
+    a, a_mask = _operand(scratch, top)
+    at = last
+    while at >= 0:
         store(out, at, load(a, at & a_mask))
+        at -= BLOCK

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..kernel import inline, inner, kernel
 from . import nodes
-from .nodes import Program, arity, result_type, subtree_end
+from .nodes import Program, arity, copy_nodes, result_type, subtree_end
 
 MAX_LINKED = 4000
 
@@ -38,8 +38,7 @@ def _push(tree: Program, out: Program, top: int) -> int:
     start = top - len(tree)
     if start <= 0:
         return 0
-    for index in range(len(tree) - 1, -1, -1):  # Backwards, as a tree may move up onto itself.
-        out[start + index] = tree[index]
+    copy_nodes(tree, out[start:])
     return start
 
 

@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernel import inline, inner
+from .blocks import move
 
 Program = NDArray[np.int32]
 
 NUMBER, BOOLEAN = range(2)
 
-# Leaves. A terminal or a flag reads a row of the table; a parameter belongs to a template's body,
-# and an acquired template to a run's library.
-TERMINAL, FLAG, CONSTANT, TRUTH, PARAMETER, ACQUIRED = range(6)
+# Leaves. A terminal or a flag reads a row of the table, and a shared subtree a row of the scratch.
+# A parameter belongs to a template's body, and an acquired template to a run's library.
+TERMINAL, FLAG, CONSTANT, TRUTH, PARAMETER, ACQUIRED, SHARED = range(7)
 # Functions. A lookup reads the row of the table that its operand chooses: see `lookup`.
 # A call is to a template that yields a number, and a test to one that yields a truth value.
-SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(6, 15)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2, TEST_2 = range(15, 27)
-IF_NUMBER, IF_BOOLEAN = range(27, 29)
+SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(7, 16)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2, TEST_2 = range(16, 28)
+IF_NUMBER, IF_BOOLEAN = range(28, 30)
 
 CONSTANT_SCALE = 1000
 """A constant's argument counts thousandths, so that a formula prints it exactly."""
@@ -94,7 +95,6 @@ def subtree_end(nodes: Program, start: int) -> int:
 
 @inline
 def copy_nodes(source: Program, target: Program) -> int:
-    """Copy all of `source` to the start of `target`, first node first, and return how many."""
-    for index in range(len(source)):
-        target[index] = source[index]
+    """Copy all of `source` to the start of `target`, which it may overlap, and return how many."""
+    move(source, target)
     return len(source)

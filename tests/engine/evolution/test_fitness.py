@@ -11,7 +11,7 @@ from dyfor.engine.evolution.random import new_streams
 from dyfor.engine.programs import nodes
 from dyfor.engine.programs.formulas import value
 from dyfor.engine.programs.interpreter import new_table
-from dyfor.engine.programs.primitives import named
+from dyfor.engine.programs.primitives import FUNCTIONS, named
 
 X = nodes.make(nodes.TERMINAL, 0)
 
@@ -81,3 +81,19 @@ def test_every_generation_is_scored_as_the_plain_reference_scores_it():
     last, losses = evolve(populate(nobody, nobody, species, stream), judge, checked, 15)
     assert losses.min() == 0
     assert judge.computed < judge.scored == 40 * (sum(counted) + len(last.nodes))
+
+
+def test_sharing_subtrees_saves_work_and_changes_no_loss():
+    x = np.random.default_rng(0).normal(size=(3, 40))
+    problem = Problem(table_of(x[:2]), table_of([np.ones(40), x[2], x[2]]), 3, 40, Measure())
+    grammar = new_grammar([*FUNCTIONS, terminals(0, 2), nodes.lookup(0, 1), constants(-1, 1, 0.1)])
+    species = Species(grammar[None], np.zeros(1, np.int64), 500, 40_000, 40_100, 4, 0.1, True)
+    stream, nobody = new_streams(1, 1)[0], Population.of([])
+    sharing, plain = Judge(problem, share_from=1), Judge(problem, share_from=1000)
+
+    def checked(population, losses):
+        assert losses.tolist() == plain(population).tolist()
+        return breed(population, losses, species, stream)
+
+    evolve(populate(nobody, nobody, species, stream), sharing, checked, 40)
+    assert sharing.computed < 0.6 * plain.computed

@@ -1,3 +1,6 @@
+import re
+
+import numba
 import numpy as np
 import pytest
 
@@ -85,3 +88,12 @@ def test_formulas_are_simplified(program, text):
 @pytest.mark.parametrize("name", ["temp", "y", "sin", "if", "wind speed", '"]+1#\n', "é", ""])
 def test_any_input_name_stays_a_name(name):
     assert formulas.evaluate(variable(name, 1), [1.0], {name: [2.0, 3.0]}) == 3.0
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_the_compiled_interpreter_computes_on_vectors_and_calls_no_library():
+    run([X], np.zeros((1, 1)))
+    code = evaluate.inspect_llvm(evaluate.signatures[0])
+    for instruction in ("fadd", "fsub", "fmul", "fdiv"):
+        assert f"{instruction} <16 x float>" in code
+    assert not re.search(r"= f(add|sub|mul) (float|double)|@(llvm\.)?(sin|cos|exp|log)|fmuladd", code)
