@@ -92,7 +92,9 @@ def _shortfall(held: Row, goal: Table, first: int, end: int, measure: Measure) -
 
 
 @inner
-def _score_each(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
+def _score_each(
+    population: Population, problem: Problem, space: _Workspace, losses: Losses
+) -> None:
     table, goal, first, end, measure, own_window, layout, library = problem
     for index in range(len(losses)):
         program = population.nodes[population.starts[index] : population.starts[index + 1]]
@@ -106,7 +108,9 @@ def _score_each(population: Population, problem: Problem, space: _Workspace, los
                 program = space.linked[link(program, layout, library, space.linked) or MAX_LINKED :]
             loss = np.inf
             if len(program):
-                computed = evaluate_sharing(program, table, first, end, space.shared, space.out[BLOCK:])
+                computed = evaluate_sharing(
+                    program, table, first, end, space.shared, space.out[BLOCK:]
+                )
                 space.work[1] += computed * rows
                 values = space.out[BLOCK - 1 + end - first - rows :]
                 if measure.trading:

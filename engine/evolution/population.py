@@ -209,7 +209,14 @@ def _breed_each(
 
 
 @kernel
-def _breed(parents: Population, losses: Losses, elite: int, species: Species, stream: Stream, room: Population) -> int:
+def _breed(
+    parents: Population,
+    losses: Losses,
+    elite: int,
+    species: Species,
+    stream: Stream,
+    room: Population,
+) -> int:
     return _breed_each(parents, losses, elite, species, stream, room)  # As `fitness._score` does.
 
 

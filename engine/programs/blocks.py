@@ -189,7 +189,9 @@ def _lower_cursor(context: Any, builder: Any, signature: Any, values: Any) -> An
 
 
 def _lower_move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    source, target = (context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1))
+    source, target = (
+        context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1)
+    )
     cgutils.raw_memmove(builder, target.data, source.data, source.nitems, 4)
     return context.get_dummy_value()
 

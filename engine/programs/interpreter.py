@@ -11,7 +11,19 @@ from numpy.typing import NDArray
 
 from ..kernel import inline, inner
 from . import nodes
-from .blocks import ADDRESS, BLOCK, Row, Table, address, at_address, cursor, filled, load, store, where
+from .blocks import (
+    ADDRESS,
+    BLOCK,
+    Row,
+    Table,
+    address,
+    at_address,
+    cursor,
+    filled,
+    load,
+    store,
+    where,
+)
 from .nodes import Program, arity
 from .primitives import apply
 

@@ -105,14 +105,17 @@ def evaluate_sharing(
         if index and size >= _SHORTEST_SUBTREE:
             key = suffixes[index] - suffixes[index + size] * _POWERS[size - 1]
             slot = np.int64(key >> np.uint64(48)) & (_KEPT - 1)
-            mark, sign = np.int64(key >> np.uint64(49)) & (_SEEN - 1), np.uint16(key >> np.uint64(33))
+            mark, sign = (
+                np.int64(key >> np.uint64(49)) & (_SEEN - 1),
+                np.uint16(key >> np.uint64(33)),
+            )
             if kept[2 * slot] == key:
                 kept[2 * slot + 1] = turn
                 node, after = (first_row + slot) << 8 | nodes.SHARED, index + size
                 computed -= 1
             elif seen[mark] == sign and index > finish and kept[2 * slot + 1] != turn:
                 kept[2 * slot], kept[2 * slot + 1] = key, turn
-                start, finish, row = length, index + size - 1, first_row + slot
+                start, finish, row = length, index + size - 1, first_row + int(slot)
             seen[mark] = sign
         reduced[length] = node
         index, length, computed = after, length + 1, computed + 1

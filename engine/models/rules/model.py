@@ -19,8 +19,8 @@ from ..templates.model import TemplatesModel
 from ..tree.model import TOP
 from ..tree.terminals import Past
 
-RECORD = 250
-"""Arrivals over which a run's record fades."""
+FADING = 1 - 1 / 250
+"""What is left of a run's record after one arrival."""
 CONVINCING = 3.0
 """Standard errors by which a mean change must stand out before it is forecast."""
 
@@ -113,8 +113,8 @@ class RulesModel(TemplatesModel):
         gains = np.array([[_log(growth(now, then, *step)) for then in (0, 1)] for now in (0, 1)])
         held = forecasts.astype(np.int64)
         earned = gains[held, (before > 0).astype(np.int64)]
-        for name in ("earned", "changes"):
-            self.state[name] *= 1 - 1 / RECORD
+        self.state["earned"] *= FADING
+        self.state["changes"] *= FADING, FADING, FADING**2  # The last is the variance of the sum.
         self.state["earned"] += earned[:, -1]
         change = min(1.0, step[0])
         self.state["changes"][np.arange(len(held)), held[:, -1]] += 1, change, change**2

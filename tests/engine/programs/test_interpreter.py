@@ -96,4 +96,6 @@ def test_the_compiled_interpreter_computes_on_vectors_and_calls_no_library():
     code = evaluate.inspect_llvm(evaluate.signatures[0])
     for instruction in ("fadd", "fsub", "fmul", "fdiv"):
         assert f"{instruction} <16 x float>" in code
-    assert not re.search(r"= f(add|sub|mul) (float|double)|@(llvm\.)?(sin|cos|exp|log)|fmuladd", code)
+    assert not re.search(
+        r"= f(add|sub|mul) (float|double)|@(llvm\.)?(sin|cos|exp|log)|fmuladd", code
+    )
