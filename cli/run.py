@@ -1,5 +1,6 @@
 """`dyfor run`."""
 
+import gc
 import os
 import signal
 import sys
@@ -61,6 +62,7 @@ async def _serve(settings: "Settings") -> None:
                 log.info("serving metrics and health", url=url)
             monitor.not_ready("compiling")
             await in_background(compile_models, settings)
+            gc.freeze()  # Or each full collection would pause to walk all of numba's objects.
             stop = stop_on_signals(settings.daemon.stop_seconds)
             if settings.kafka.brokers:
                 from ..daemon.kafka import service as kafka

@@ -37,8 +37,8 @@ class Kafka(Section):
     """The topic of refused observations. Empty for `GROUP-dead-letters`."""
     start: Literal["earliest", "latest"] = "earliest"
     """Where a new group starts to read."""
-    session_seconds: float = Field(default=10, ge=1, le=300)
-    """How long a silent instance keeps its partitions."""
+    session_seconds: float = Field(default=6, ge=1, le=300)
+    """How long a silent instance keeps its partitions. Brokers usually allow 6 at least."""
     timeout_seconds: float = Field(default=30, ge=1, le=400)
     """How long a request or a transaction may take before it is given up and tried anew."""
     tls: bool = False

@@ -40,6 +40,8 @@ class Ledger(Protocol):
     partition: int
     ordered: bool
     """Whether answers must keep the input's order across series too."""
+    rest: float
+    """Seconds to leave between commits."""
     state: State
 
     async def commit(self, answers: Sequence[Answer], series: Mapping[str, Stored]) -> None:
@@ -228,6 +230,7 @@ class Pipeline:
                 await self._commit(answers)
             if last:
                 return
+            await asyncio.sleep(self._ledger.rest)
 
     def _collect(self) -> list[Answer]:
         answers = []

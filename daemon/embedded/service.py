@@ -30,6 +30,7 @@ class Outbox:
 
     partition = 0
     ordered = True
+    rest = 0.0
 
     def __init__(self, store: Store | None, write: Write) -> None:
         self._store, self._write = store, write

@@ -62,7 +62,7 @@ async def check_continuity(
             f"offsets {progress.offset} to {bounds.start - 1} were deleted before they were read"
         )
         raise BreakError(custody, cause, "earliest")
-    if group and group[0] != progress.offset:
+    if group and group[0] not in (progress.offset, progress.reported):
         cause = f"the group's offset was reset to {group[0]}, but the state is at {progress.offset}"
         raise BreakError(custody, cause, "stored` to undo that, or `--from group")
     return progress

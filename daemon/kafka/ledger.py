@@ -1,9 +1,11 @@
 """One partition's commit: forecasts, dead letters, state and progress in one transaction."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from ...engine import Forecast
 from ..errors import HaltError
@@ -15,17 +17,23 @@ from .custody import Custody, Send, record_of
 from .progress import Cursor, Progress
 from .topics import Layout, partitions_added
 
+_GATHER_SECONDS = 0.01  # A fetch for each record would cost as much as its forecast.
+_REPORT_SECONDS = 1  # The group's offset adds two round trips to a transaction's three.
+
 
 class TopicLedger:
     """The pipeline's ledger on Kafka."""
 
     ordered = False
+    rest = 0.01  # The broker refuses a transaction until it has marked the end of the last.
 
     def __init__(self, custody: Custody, layout: Layout, state: State, progress: Progress) -> None:
         self.custody, self.partition = custody, custody.partition
         self.state, self.progress, self.cursor = state, progress, Cursor(progress)
         self._layout = layout
         self._turn = asyncio.Lock()
+        self._report_due = 0.0
+        self._in_doubt = False
 
     @classmethod
     async def restore(cls, custody: Custody, layout: Layout) -> "TopicLedger":
@@ -53,18 +61,32 @@ class TopicLedger:
         while True:
             found, position = await self.custody.input.poll()
             yield self.cursor.unanswered([record_of(each) for each in found], position)
-            # Markers take offsets too. Unless we pass them, retention seems to have lost input.
-            if not found and self.cursor.is_idle_beyond(self.progress):
-                await self.commit([], {})
+            if found:
+                await asyncio.sleep(_GATHER_SECONDS)
+            elif time.monotonic() > self._report_due:
+                await self.report()
+
+    async def report(self) -> None:
+        """Bring the group's offset up to date, past any transaction markers in the input too."""
+        if self.cursor.offset != self.progress.reported:
+            await self.commit([], {})
 
     async def commit(self, answers: Sequence[Answer], series: Mapping[str, Stored | None]) -> None:
         """Write all of it or none."""
         async with self._turn:
+            if self._in_doubt:  # Memory is ahead of the topic, and must never be written to it.
+                raise ConnectionAbortedError("an earlier commit did not finish")
+            self._in_doubt = True
             if any(name not in self.state.series for name in series):
                 await self._check_partitions()
             self.cursor.answered(answer.offset for answer in answers)
+            offset = None
+            if not answers or time.monotonic() > self._report_due:
+                offset, self._report_due = self.cursor.offset, time.monotonic() + _REPORT_SECONDS
+                self.progress = replace(self.progress, reported=offset)
             sends = [*map(self._message, answers), *self.changes(series)]
-            await self.custody.transact(sends, self.progress.offset)
+            await self.custody.transact(sends, offset)
+            self._in_doubt = False
 
     def changes(self, series: Mapping[str, Stored | None]) -> list[Send]:
         """Take new states, and return the records of them and of the progress."""

@@ -90,7 +90,8 @@ async def resume(kafka: Kafka, origin: Origin) -> dict[int, int]:
             try:
                 await hazards.check_continuity(custody, found, series, layout.inputs)
             except hazards.BreakError:
-                chosen = replace(await _choose(custody, found, origin, layout), series=series)
+                chosen = await _choose(custody, found, origin, layout)
+                chosen = replace(chosen, series=series, reported=chosen.offset)
                 await custody.transact([_send(custody, progress.KEY, chosen)], chosen.offset)
                 resumed[custody.partition] = chosen.offset
     return resumed

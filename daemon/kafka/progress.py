@@ -28,6 +28,8 @@ class Progress(Struct, frozen=True, kw_only=True):
     next: int
     waiting: list[int] = []
     """The first offset that a slow series has yet to answer, and then the gap to each other."""
+    reported: int | None = None
+    """The group's offset as we last committed it, so that a reset by hand shows."""
     landmark: tuple[int, int | None] | None = None
     """The offset and timestamp of a record that was read, by which to know the topic again."""
 
@@ -77,9 +79,10 @@ class Cursor:
         for offset in offsets:
             del self._waiting[offset]
 
-    def is_idle_beyond(self, progress: Progress) -> bool:
-        """Tell whether all is answered, and yet reading has passed the stored progress."""
-        return not self._waiting and self._next > progress.offset
+    @property
+    def offset(self) -> int:
+        """The first offset that is still needed."""
+        return next(iter(self._waiting), self._next)
 
     def after(self, progress: Progress, series: int) -> Progress:
         """Return the progress to store now."""

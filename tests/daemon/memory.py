@@ -14,6 +14,7 @@ from dyfor.daemon.state import State
 class Memory:
     partition = 0
     ordered = True
+    rest = 0
 
     def __init__(self):
         self.records, self.messages = {}, []
