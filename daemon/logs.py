@@ -56,9 +56,7 @@ def configure(settings: Log) -> None:
         )
     )
     throttle = Throttle()
-    handler.addFilter(
-        lambda line: line.name == "dyfor" or bool(throttle.count((line.pathname, line.lineno)))
-    )
+    handler.addFilter(lambda line: line.name == "dyfor" or _tame(line, throttle))
     # The libraries' lower levels hold whole requests, so they stay off even when ours are on.
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     libraries = logging.WARNING if level == logging.DEBUG else logging.ERROR
@@ -69,3 +67,13 @@ def configure(settings: Log) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
     )
+
+
+def _tame(line: logging.LogRecord, throttle: Throttle) -> bool:
+    """Make Kafka's troubles one-line warnings: the daemon retries, and logs what it gives up."""
+    error = line.exc_info[1] if line.exc_info else None
+    if line.name.startswith("aiokafka") or type(error).__module__.startswith("aiokafka"):
+        line.levelno, line.levelname = logging.WARNING, "WARNING"
+        if error:
+            line.msg, line.args, line.exc_info = f"{line.getMessage()}: {error!r}", (), None
+    return bool(throttle.count((line.pathname, line.lineno)))

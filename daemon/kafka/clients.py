@@ -171,6 +171,9 @@ async def _sever(client: Any) -> None:
         raise asyncio.CancelledError
 
     client._get_conn = cancelled
+    for connection in client._conns.values():
+        for *_, reply in connection._requests:
+            reply.cancel()  # Or its task would report the closed connection as a failure.
     closing = asyncio.ensure_future(client.close())
     closing.add_done_callback(lambda task: task.cancelled() or task.exception())
     await asyncio.wait([closing], timeout=_CLOSE_SECONDS)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from ...engine import Forecast
 from ..errors import HaltError
+from ..logs import log
 from ..records import Answer, Record
 from ..state import State, Stored
 from . import hazards
@@ -19,6 +20,7 @@ from .topics import Layout, partitions_added
 
 _GATHER_SECONDS = 0.01  # A fetch for each record would cost as much as its forecast.
 _REPORT_SECONDS = 1  # The group's offset adds two round trips to a transaction's three.
+_KEYLESS = "records have no key: a series that reaches two partitions is learned as two"
 
 
 class TopicLedger:
@@ -58,13 +60,17 @@ class TopicLedger:
     async def arrivals(self) -> AsyncIterator[list[Record]]:
         """Yield the records that have no committed answer, for ever."""
         self.custody.input.seek(self.progress.offset)
+        spread = self._layout.inputs > 1
         while True:
             found, position = await self.custody.input.poll()
+            if spread and any(not each.key for each in found):
+                log.warning(_KEYLESS, partition=self.partition)
+                spread = False
             yield self.cursor.unanswered([record_of(each) for each in found], position)
             if found:
                 await asyncio.sleep(_GATHER_SECONDS)
             elif time.monotonic() > self._report_due:
-                await self.report()
+                await asyncio.shield(self.report())  # A stop ends reading, but not a commit.
 
     async def report(self) -> None:
         """Bring the group's offset up to date, past any transaction markers in the input too."""

@@ -43,7 +43,7 @@ class MissingTopicError(OSError):
     """A topic that is another program's to create is not there yet."""
 
     def __init__(self, topic: str) -> None:
-        super().__init__(f"topic {topic!r} does not exist")
+        super().__init__(f"topic {topic!r} does not exist, or this user may not see it")
 
 
 def partitions_added(kafka: Kafka, before: int, now: int) -> HaltError:

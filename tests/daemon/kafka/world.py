@@ -42,6 +42,7 @@ class World:
             "bootstrap.servers": address,
             "reconnect.backoff.max.ms": 500,
             "logger": logging.getLogger("librdkafka"),
+            "log_level": 2,
         }
         self.admin = AdminClient(self.client)
         self.feed = Feed()
