@@ -8,6 +8,7 @@ import numpy as np
 from ...engine.times import DAY, HOUR, SECOND
 from ..series import Floats, Integers, Times
 from . import dates, numbers
+from .numerals import PLAIN
 from .table import Column, Table
 from .text_times import NEVER, local_form
 from .vocabulary import DATE_WORDS, PARTS
@@ -28,11 +29,11 @@ def is_packed(column: Column) -> bool:
     """Tell whether a column holds dates such as 202401, 20240131, 202401311200 or 01.2024."""
     if _mostly([bool(_DOTTED_MONTH.fullmatch(cell)) for cell in column.sample]):
         return True
-    # Whole years may stand among months, and notes among either.
-    digits = [cell for cell in column.sample if cell.isdigit() and len(cell) != 4]
-    packed = _mostly([bool(_PACKED.fullmatch(cell)) for cell in digits])
-    is_epoch_seconds = packed and len(digits[0]) == 10 and digits[0] < "19"  # Until 2030.
-    return packed and 2 * len(digits) >= len(column.sample) and not is_epoch_seconds
+    cells = [cell for cell in column.sample if PLAIN.fullmatch(cell)]
+    longer = [cell for cell in cells if len(cell) != 4]  # Whole years may stand among months.
+    packed = _mostly([bool(_PACKED.fullmatch(cell)) for cell in longer])
+    is_epoch_seconds = packed and len(longer[0]) == 10 and longer[0] < "19"  # Until 2030.
+    return packed and 2 * len(longer) > len(cells) and not is_epoch_seconds
 
 
 def is_epoch(column: Column) -> bool:
@@ -82,7 +83,7 @@ def read(column: Column, table: Table) -> Times:
         times = Times.plain(_epochs(values, column), "zoned")
     elif yearly and low >= 1500 and high <= 2200:
         times = Times.plain(_years(values), "date")
-    elif dated and low >= 10_000 and high <= 80_000:
+    elif _is_serial(values, column):
         table.note("dates are spreadsheet serial numbers")
         at = np.round((values - _SERIAL_OF_1970) * 86400) * SECOND
         times = Times.plain(at, local_form(at.astype(np.int64)))
@@ -126,6 +127,14 @@ def _part(cells: list[str], part: str) -> Floats:
 
 def _mostly(fits: list[bool]) -> bool:
     return sum(fits) > 0.8 * len(fits)
+
+
+def _is_serial(values: Floats, column: Column) -> bool:
+    """Tell whether numbers count days as spreadsheets do. Under `time` they might count steps."""
+    if column.word in DATE_WORDS:
+        return bool(values.min() >= 10_000 and values.max() <= 80_000)
+    recent = values.min() >= 30_000 and values.max() <= 55_000
+    return bool(recent and column.word.startswith("time") and (values % 1).any())
 
 
 def _month_starts(months: Integers) -> Integers:

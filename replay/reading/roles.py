@@ -11,6 +11,7 @@ from . import timing
 from .numeric_times import is_epoch
 from .table import Column, ReadOptions, Table, choices, grouped
 from .text_times import is_time
+from .timing import is_counter
 from .vocabulary import (
     BAR_WORDS,
     GROUP_WORDS,
@@ -98,6 +99,7 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
     if named := [column for column in table.named(words) if column in free]:
         likely = [column for column in named if column.word == named[0].word]
     else:
+        numeric = [each for each in numeric if not (each.word in TIME_WORDS and is_counter(each))]
         likely = [column for column in numeric if not _is_bookkeeping(column)] or numeric
         likely = [column for column in likely if len(set(column.sample)) > 1] or likely
     if len(likely) > 1:
@@ -174,6 +176,6 @@ def _is_bookkeeping(column: Column) -> bool:
     index = column.word in ("", *INDEX_WORDS) or column.number == 1
     return (
         timely
-        or (index and timing.is_counter(column))
+        or (index and is_counter(column))
         or ("time" in column.word and is_epoch(column))
     )

@@ -1,0 +1,76 @@
+"""The report, in a real browser. The tracks are made up, so that large ones cost no engine time."""
+
+import numpy as np
+import pytest
+
+from dyfor.engine.messages import Run
+from dyfor.engine.times import HOUR
+from dyfor.replay.report import write_report
+from dyfor.replay.scoring import Scoring, score
+from dyfor.replay.series import Series, Times
+from dyfor.replay.track import Track
+
+HOSTILE = "</script></template><img src=x onerror=alert(1)>"
+
+
+def result(name, rows):
+    values = 100 + 10 * np.sin(np.arange(rows) / 4)
+    values[rows // 3] = 500
+    times = Times.plain(np.arange(rows) * HOUR, "local")
+    track = Track.blank(Series(name, times, values), horizon=1)
+    track.forecasts[:, 0] = np.roll(values, -1)[:, None] + [0.1, -1, 1]
+    track.exposure[:] = np.roll(values, -1) > values
+    track.windows[:], track.regimes[:] = 50, np.arange(rows) > rows / 2
+    track.formulas = {rows - 1: [Run(1, 0.0, 50, f"y[t] + {HOSTILE}")]}
+    track.season, track.cost = 24, 0.04
+    return score(track, Scoring(trade=True))
+
+
+@pytest.fixture
+def show(page, tmp_path):
+    def open_report(results):
+        path = tmp_path / "report.html"
+        with path.open("w", encoding="utf-8") as file:
+            write_report(file, HOSTILE, HOSTILE, results)
+        page.goto(path.as_uri(), timeout=120_000)
+        page.wait_for_selector("[data-chart=drawdown] .scatterlayer path", state="attached")
+        return path
+
+    return open_report
+
+
+def drawn(page, chart, name):
+    script = "(chart, name) => chart.data.find((trace) => trace.name === name)"
+    return page.locator(f"[data-chart={chart}]").evaluate(script, name)
+
+
+def test_a_long_series_keeps_its_peaks_and_zooms_to_single_rows(page, show):
+    show([result("load", 100_000)])
+    assert page.inner_text("h1") == "Better than the last value and than last season's"
+    assert len(drawn(page, "window", "Regime change")["x"]) == 3
+    assert 0 < len(drawn(page, "equity", "Buy")["x"]) <= 300
+    page.locator("[data-chart=forecast] .nsewdrag").dblclick(force=True)
+    page.wait_for_selector(".latest", state="hidden")
+    whole = drawn(page, "forecast", "Actual")["y"]
+    assert len(whole) < 4000
+    assert max(whole) == 500
+
+    days = {"xaxis.range[0]": "1971-01-01", "xaxis.range[1]": "1971-01-02 12:00"}
+    page.locator("[data-chart=error]").evaluate("(c, to) => { Plotly.relayout(c, to) }", days)
+    page.wait_for_function("() => document.querySelector('.chart').data[0].x.length < 99")
+    hours = drawn(page, "forecast", "Actual")["x"]
+    assert (len(hours), hours[1]) == (39, "1971-01-01T00:00:00.000")
+
+
+def test_many_series_are_listed_filtered_and_chosen_and_names_stay_text(page, show):
+    path = show([result(f"shop {n}", 100) for n in range(499)] + [result(HOSTILE, 60)])
+    assert path.stat().st_size < 15e6
+    assert page.inner_text("h1").endswith(" of 500 series")
+    page.click("#overview th:nth-child(2)")
+    assert page.inner_text("#overview tbody td") == HOSTILE
+    page.fill("input", "onerror")
+    page.locator("#overview tbody tr:visible").click()
+    assert page.inner_text("h2.name") == HOSTILE
+    assert page.inner_text(".formulas td:last-child").endswith(HOSTILE)
+    assert len(drawn(page, "forecast", "Actual")["x"]) == 60
+    assert page.locator("img").count() == 0
