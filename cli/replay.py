@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -74,7 +75,7 @@ def replay(
     from . import replay_display
 
     settings = options.settings_from(context.params, {"signal.cost": cost})
-    scoring = Scoring(score_from, trade or delay > 0, delay)
+    scoring = Scoring(score_from, trade or bool(delay or risk_free) or cost is not None, delay)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         _check_paths(file, out, summary, report)
@@ -90,6 +91,8 @@ def replay(
                 store.save({r.track.name: r.track.snapshot for r in results if r.track.snapshot})
     except ReplayError as error:
         raise UsageError(str(error)) from None
+    except BrokenExecutor:
+        sys.exit("dyfor: a worker was killed, perhaps for lack of memory; try --threads 1")
     replay_display.print_results(results, to_stderr=Path("/dev/stdout") in (out, summary, report))
 
 

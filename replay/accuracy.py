@@ -96,14 +96,11 @@ def diebold_mariano(
         return Comparison(math.nan, math.nan)
     excess = excess / np.abs(excess).max()  # Squares of squares could overflow.
     centred = excess - excess.mean()
-    # Errors come in clusters even one step ahead, so allow for more lags than the overlap.
-    lags = max(2 * (step - 1), round(count ** (1 / 3)))
-    together = sum(
-        (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
-    )
-    variance = centred @ centred + 2 * max(
-        together, 0
-    )  # Never surer than if they were independent.
+    # Forecasts overlap for `step - 1` rows, and errors come in clusters for a fading while after.
+    fading = round(count ** (1 / 3))
+    weights = [1.0] * (step - 1) + [1 - lag / (fading + 1) for lag in range(1, fading + 1)]
+    together = sum(w * (centred[lag:] @ centred[:-lag]) for lag, w in enumerate(weights, 1))
+    variance = centred @ centred + 2 * max(together, 0)  # Never surer than of independent errors.
     correction = (count + 1 - 2 * step + step * (step - 1) / count) / count
     statistic = float(excess.sum()) * math.sqrt(correction / max(float(variance), 1e-24))
     return Comparison(statistic, _two_sided(statistic, count - 1))

@@ -37,7 +37,9 @@ def shown(number: float | None, spec: str = "") -> str:
         return "–"
     if not spec:
         return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
-    return format(number, spec) if abs(number) < 1e7 else f"{number:.2e}"
+    if spec.endswith("%") and 10 <= abs(number) < 1e5:
+        return format(number, f"{spec.partition('.')[0]},.0%")
+    return format(number, spec) if abs(number) < 1e5 or spec == "," else f"{number:.2e}"
 
 
 def verdict(results: Sequence[Result]) -> tuple[str, list[str]]:
@@ -61,7 +63,7 @@ def verdict(results: Sequence[Result]) -> tuple[str, list[str]]:
 def verdict_on(figures: Figures) -> tuple[str, list[str]]:
     """Return the headline and sentences of one series."""
     if not figures["scored"]:
-        return "No new rows to score", []
+        return "No rows to score", []
     lines = [
         _comparison(name, each) for name, each in figures["baselines"].items() if each["scored"]
     ]
@@ -125,9 +127,9 @@ def _headline(baselines: Figures) -> str:
     if not seasonal["scored"]:
         return "Better than the last value"
     if seasonal["verdict"] == "better":
-        return "Better than the last value and than last season's"
+        return "Better than repeating the last value or the last season"
     rival = "worse than" if seasonal["verdict"] == "worse" else "not clearly better than"
-    return f"Better than the last value, but {rival} last season's"
+    return f"Better than the last value, but {rival} the last season"
 
 
 def _comparison(name: str, against: Figures) -> str:
@@ -136,7 +138,9 @@ def _comparison(name: str, against: Figures) -> str:
         return f"Over {rows}, {baseline} makes no error."
     change = against["rmse_ratio"] - 1
     size = (
-        f"{abs(change):.1%} {'higher' if change > 0 else 'lower'} than" if change else "the same as"
+        f"{shown(abs(change), '.1%')} {'above' if change > 0 else 'below'}"
+        if change
+        else "equal to"
     )
     p = against["p_value"]
     if p is None:
@@ -144,4 +148,4 @@ def _comparison(name: str, against: Figures) -> str:
     else:
         test = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
         test += ", which could be noise" * (against["verdict"] == "unclear")
-    return f"RMSE is {size} from {baseline}, over {rows} ({test})."
+    return f"RMSE is {size} that of {baseline}, over {rows} ({test})."

@@ -1,5 +1,7 @@
 """Which rows count, and the account of the rest: a few are skipped aloud, and many are refused."""
 
+from collections import Counter
+
 import numpy as np
 
 from ...engine.admission import MAX_VALUE
@@ -13,6 +15,7 @@ from .text_times import COARSER, is_time
 from .vocabulary import TOTAL_WORDS
 
 _TOLERATED = 0.1  # Share of unreadable cells above which the column itself was misunderstood.
+_SAMPLE = 20
 _FOOTER = 20
 _SPANS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND, "millisecond": 1000}
 
@@ -61,7 +64,10 @@ def headline(series: list[Series], cast: Roles) -> str:
     by = " + ".join(map(str, cast.time)) or "row number"
     first = min(series, key=lambda each: each.times.at[0]).times.written(0)
     last = max(series, key=lambda each: each.times.at[-1]).times.written(-1)
-    return f"{what}, timed by {by}, {_rhythm(max(series, key=len).times)}from {first} to {last}"
+    rhythms = Counter(_rhythm(each.times) for each in series[:: len(series) // _SAMPLE + 1])
+    del rhythms[""]
+    rhythm = "mostly " * (len(rhythms) > 1) + max(rhythms, key=rhythms.__getitem__, default="")
+    return f"{what}, timed by {by}, {rhythm}from {first} to {last}"
 
 
 def _timed(table: Table, column: Column, times: Times, valued: Mask) -> Mask:

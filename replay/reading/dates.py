@@ -147,6 +147,8 @@ def _in_digits(numbers: list[str]) -> dict[str, Day]:
     match [len(each) for each in numbers]:
         case [4]:
             return {"any": period(fields[0], 1, "year")}
+        case [4, 2] if fields[1] == (fields[0] + 1) % 100 and not 1 <= fields[1] <= 12:
+            return {"any": period(fields[0], 1, "year")}  # A fiscal year, as in 2023-24.
         case [4, 1 | 2] | [1 | 2, 4] if 1000 < max(fields) < 2300:
             return {"any": period(max(fields), min(fields), "month")}
         case [4, 1 | 2, 1 | 2]:

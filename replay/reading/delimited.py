@@ -14,6 +14,7 @@ _SAMPLE = 40
 _MOST_LINES_A_ROW = 50
 # A date and the time of day after it are one cell, though a blank parts them.
 _WORD = re.compile(r'"[^"]*"|\S*\d[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
+_AS_TEXT = re.compile(r'(^|[,;\t])="')  # How exports keep Excel from reformatting a cell.
 
 
 def split(text: Iterator[str], options: ReadOptions) -> Source:
@@ -32,6 +33,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         for number, line in enumerate(clean, 1):
             yield number, [word.strip('"') for word in _WORD.findall(line)]
         return
+    clean = (_AS_TEXT.sub(r'\1"', line) if '="' in line else line for line in clean)
     reader = csv.reader(clean, delimiter=delimiter or "\0", skipinitialspace=True)
     start = 1
     try:

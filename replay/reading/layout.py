@@ -91,7 +91,12 @@ def _is_comment(row: list[str]) -> bool:
 
 def _start(head: list[Row], shape: Shape) -> int:
     """Return where the body starts."""
-    fitting = [at for at, (_, row) in enumerate(head) if shape.fits(row) and not _is_comment(row)]
+    # A series may be called `#1`, but a comment seldom has just as many cells as the body.
+    fitting = [
+        at
+        for at, (_, row) in enumerate(head)
+        if shape.fits(row) and (not _is_comment(row) or len(row) == shape.width)
+    ]
     if not fitting:
         raise ReplayError("it has no rows of numbers")
     header = next((at for at, (_, row) in enumerate(head) if shape.heads(row)), -1)
@@ -107,7 +112,8 @@ def _header(above: list[list[str]], shape: Shape, delimiter: str | None) -> list
         bare = (row[1:] if row[0] == "#" else row for row in above)
         above = [row for row in bare if len(row) == shape.width]
     plain = [row for row in above if not _is_comment(row)]
-    rows = [row for row in plain if len(row) >= shape.filled]
+    titles = [row for row in plain[:-1] if not any(row[1:])]
+    rows = [row for row in plain if len(row) >= shape.filled and row not in titles]
     if not rows and plain and len(plain[-1]) > 1:
         rows = [_widened(plain[-1], shape)]
     if not rows:

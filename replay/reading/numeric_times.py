@@ -47,7 +47,8 @@ def is_part(column: Column, part: str) -> bool:
     """Tell whether a column's numbers could be years, months, days or hours."""
     low, high = (1500, 2200) if part == "year" else _RANGES[part]
     values = _part(column.sample, part)
-    return _mostly(((values >= low) & (values <= high)).tolist())
+    read = values[~np.isnan(values)]
+    return 2 * len(read) > len(values) and _mostly(((read >= low) & (read <= high)).tolist())
 
 
 def unpacked(cell: str) -> str:
@@ -64,7 +65,7 @@ def clocks(column: Column, minutes: Column | None = None) -> list[str]:
     if minutes:
         return [f"{hour}:{minute:0>2}" for hour, minute in zip(cells, minutes.cells, strict=True)]
     if column.kind != "number":
-        return cells
+        return [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
     largest = np.nan_to_num(numbers.loosely(cells)).max()
     width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
     return [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
@@ -87,6 +88,9 @@ def read(column: Column, table: Table) -> Times:
         table.note("dates are spreadsheet serial numbers")
         at = np.round((values - _SERIAL_OF_1970) * 86400) * SECOND
         times = Times.plain(at, local_form(at.astype(np.int64)))
+    elif np.diff(np.unique(values)).min(initial=1) < 1 / SECOND:
+        table.note("times closer than a millionth were numbered instead")
+        times = Times.plain((np.unique(values, return_inverse=True)[1] + 1) * SECOND, "step")
     else:
         times = Times.plain(np.round(values * SECOND), "step")
     return Times.plain(np.where(valid, times.at, NEVER), times.form)
@@ -95,6 +99,9 @@ def read(column: Column, table: Table) -> Times:
 def from_parts(columns: Mapping[str, Column]) -> Times:
     """Put times together from a column of years and columns of smaller units."""
     fields = {part: _part(column.cells.tolist(), part) for part, column in columns.items()}
+    # Spreadsheets often give the year only in its first row.
+    given = np.where(columns["year"].cells == "", 0, np.arange(len(fields["year"])))
+    fields["year"] = fields["year"][np.maximum.accumulate(given)]
     valid = np.all([(x >= _RANGES[p][0]) & (x <= _RANGES[p][1]) for p, x in fields.items()], axis=0)
     whole = {part: np.where(valid, each, 1).astype(np.int64) for part, each in fields.items()}
     year = whole["year"] + np.select([whole["year"] <= 45, whole["year"] < 100], [2000, 1900])

@@ -67,6 +67,8 @@ def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
             table, times, timed, series, taken + time + table.named(VALUE_WORDS)
         )
     value = given[0] if given else _value(table, series + time, taken)
+    if not time:
+        timing.note_unread(table, taken + series)
     if value in ahead.values():
         raise ReplayError("--inputs-ahead names the value itself, which would give the answer away")
     return Roles(value, time, series, inputs, ahead, rate), times
@@ -102,6 +104,8 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
         numeric = [each for each in numeric if not (each.word in TIME_WORDS and is_counter(each))]
         likely = [column for column in numeric if not _is_bookkeeping(column)] or numeric
         likely = [column for column in likely if len(set(column.sample)) > 1] or likely
+    if len(likely) == len(table.columns) == 2 and table.delimiter == "," and not likely[0].name:
+        raise ReplayError("give --value 1 or 2 for two columns, or --decimal , if they are one")
     if len(likely) > 1:
         raise ReplayError(f"several columns hold numbers; pick one with --value: {choices(likely)}")
     if not likely:
@@ -117,14 +121,15 @@ def _series_by_name(table: Table, taken: list[Column]) -> list[Column]:
     def repeats(column: Column) -> bool:
         return bool(column.codes.max() + 1 <= len(table) / 2)
 
-    always = [
+    # Messages always name their series. In an export, a lone `series` is a detail such as "EQ".
+    in_messages = table.named(("series",)) if table.delimiter is None else []
+    always = table.named(SERIES_WORDS) + [each for each in in_messages if each.kind != "number"]
+    several = [
         column
-        for column in table.named(SERIES_WORDS)
-        if column.sample and (column.kind != "number" or (repeats(column) and _is_code(column)))
+        for column in table.named(GROUP_WORDS)
+        if len(set(column.sample)) > 1 and _is_code(column) and repeats(column)
     ]
-    groups = [each for each in table.named(GROUP_WORDS) if _is_code(each) and repeats(each)]
-    several = [column for column in groups if len(set(column.sample)) > 1]
-    return [column for column in always + several if column not in taken][:1]
+    return [column for column in always + several if column.sample and column not in taken][:1]
 
 
 def _is_code(column: Column) -> bool:
@@ -154,12 +159,15 @@ def _series_by_times(
     ]
     labels.sort(key=lambda column: column.kind != "text")
     telling = [column for column in labels if repeats([*known, column]) <= 0.02 * before]
-    if telling and (telling[0].kind == "text" or _in_step(times.at[rows])):
-        return [*known, telling[0]]
+    for column in telling:
+        # Numbers that take turns within a day may be its hours, so they must come in blocks.
+        worded = any(letter.isalpha() for letter in column.sample[0])
+        if worded or (np.diff(column.codes[rows]) >= 0).all():
+            return [*known, column]
     if labels and repeats(known + labels) <= 0.02 * before and _in_step(times.at[rows]):
         raise ReplayError(
-            "times repeat, so there are several series; name the columns that tell them apart "
-            f"with --series COL,COL: {choices(known + labels)}"
+            "times repeat; name the columns that tell series apart with --series COL,COL, "
+            f"or add the hour's to --time: {choices(known + labels)}"
         )
     return known
 
@@ -172,10 +180,7 @@ def _in_step(at: Integers) -> bool:
 
 def _is_bookkeeping(column: Column) -> bool:
     """Tell whether a column numbers the rows, or gives their time once more."""
-    timely = column.word in TIME_WORDS or any(column.word == words[0] for words in PARTS.values())
+    units = (words[0] for words in PARTS.values())
+    timely = column.word in (*TIME_WORDS, *units) and column.word != "t"  # Or a temperature.
     index = column.word in ("", *INDEX_WORDS) or column.number == 1
-    return (
-        timely
-        or (index and is_counter(column))
-        or ("time" in column.word and is_epoch(column))
-    )
+    return timely or (index and is_counter(column)) or ("time" in column.word and is_epoch(column))

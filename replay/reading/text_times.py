@@ -41,7 +41,8 @@ def read(cells: Sequence[str], column: Column, table: Table, options: ReadOption
     parts = _split(cells)
     if parts.dates == [""]:
         return _clocks_alone(parts)
-    meanings = [dates.readings(text) for text in parts.dates]
+    texts = [text[:4] for text in parts.dates] if _are_fiscal_years(parts.dates) else parts.dates
+    meanings = [dates.readings(text) for text in texts]
     order = options.dates or _order(meanings, parts.dates, column)
     if any(order in each for each in meanings):
         table.note(_ORDERS[order])
@@ -89,6 +90,13 @@ def _iso(cell: str) -> dates.Written | None:
     offset = time.utcoffset()
     clock = ((time.hour * 60 + time.minute) * 60 + time.second) * 10**6 + time.microsecond
     return dates.Written(cell[:10], clock, None if offset is None else offset // MICROSECOND)
+
+
+def _are_fiscal_years(texts: list[str]) -> bool:
+    """Tell 2010-11 and 2011-12 from November and December."""
+    return len(texts) > 1 and all(
+        text[:4].isdecimal() and text[5:] == f"{(int(text[:4]) + 1) % 100:02}" for text in texts
+    )
 
 
 def _clocks_alone(parts: Parts) -> Times:

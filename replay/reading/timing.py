@@ -72,11 +72,24 @@ def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     return text_times.read(cells, first, table, options)
 
 
+def note_unread(table: Table, taken: list[Column]) -> None:
+    """Warn of a column that looks like times, in a file that was read without any."""
+    for column in table.columns:
+        if column.kind == "text" and column not in taken:
+            figured = all(sum(map(str.isdigit, cell)) > 2 for cell in column.sample[:3])
+            if figured or column.word in TIME_WORDS:
+                table.note(f"kept the file's order, as {column} holds no times that can be read")
+
+
 def is_counter(column: Column) -> bool:
     """Tell whether a column only numbers the rows."""
     values = numbers.loosely(column.cells[:1000].tolist())
     gaps = np.diff(values[~np.isnan(values)])
     return len(gaps) > 1 and bool((gaps == 1).all())
+
+
+def _has_figures(column: Column) -> bool:
+    return column.kind != "time" and any(cell[0].isdigit() for cell in column.sample)
 
 
 def _is_ordered(column: Column) -> bool:
@@ -93,7 +106,7 @@ def _with_clock(date: Column, free: list[Column]) -> list[Column]:
         return [date]
     repeats = date.codes.max() + 1 < len(date.codes)
     for column in free:
-        named = column.word in CLOCK_WORDS and column.kind == "number" and not is_epoch(column)
+        named = column.word in CLOCK_WORDS and _has_figures(column) and not is_epoch(column)
         if column is not date and repeats and (column.kind == "clock" or named):
             minutes = [each for each in free if named and each.word in PARTS["minute"][:1]]
             return [date, column, *minutes[:1]]
@@ -133,7 +146,8 @@ def _by_content(free: list[Column], *, spare: int) -> list[Column]:
             return _with_clock(first, free)
         if ordered and not first.name and is_part(first, "year"):
             # Only rows that share their larger units need a smaller one.
-            pairs = zip(_UNNAMED_PARTS[:4], numeric[: len(numeric) - spare], strict=False)
+            following = free[free.index(first) :]
+            pairs = zip(_UNNAMED_PARTS[:4], following[: len(following) - spare], strict=False)
             parts = [each for _, each in takewhile(lambda p: is_part(p[1], p[0]), pairs)]
             needed = (
                 n for n in range(1, len(parts)) if distinct(parts[:n]) > 0.9 * len(first.cells)

@@ -14,7 +14,7 @@ TIME_WORDS = (
     *DATE_WORDS,
     *_words("step elapsed elapsedtime seconds millis week"),
 )
-CLOCK_WORDS = _words("time hour hr he hourending hhmm uhrzeit zeit stunde heure hora")
+CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
 PARTS = {
     "year": _words("year yr yy yyyy jahr annee ano anno jaar"),
     "quarter": _words("quarter qtr q quartal trimestre period"),
@@ -32,12 +32,12 @@ VALUE_WORDS = _words(
 )
 PRICE_WORDS = _words("price last")
 """These name the value only beside the other prices of a bar."""
-BAR_WORDS = _words("open high low")
+BAR_WORDS = _words("open high low volume totalvolume")
 INDEX_WORDS = _words("index idx id no nr row rownames record unnamed0")
-SERIES_WORDS = _words("uniqueid series")
+SERIES_WORDS = _words("uniqueid")
 """These name the series even where there is only one."""
 GROUP_WORDS = _words(
-    "seriesid seriesname itemid entityid symbol ticker sensor sensorid device deviceid station"
+    "series seriesid seriesname itemid entityid symbol ticker sensor sensorid device deviceid station"
     " stationid metric field host"
 )
 TOTAL_WORDS = _words(

@@ -9,6 +9,8 @@ from ...engine.times import SECOND
 from ..scoring import Result, baselines
 from ..series import Floats, Integers
 
+_COMPOUNDED = 20  # Capital above which only a logarithmic axis shows the early years.
+
 
 def data(result: Result, points: int) -> dict[str, Any]:
     """Return at most about `points` rows of every line, and where the trades and regimes fall."""
@@ -39,6 +41,7 @@ def data(result: Result, points: int) -> dict[str, Any]:
     return {
         "dated": not is_step,
         "utc": track.times.form == "zoned",
+        "compounded": any(each.equity.max() > _COMPOUNDED for each in result.ledgers or ()),
         "thinned": len(rows) < len(track) - track.first,
         "x": _exact(x[rows]),
         "lines": {name: _rounded(each[rows]) for name, each in lines.items()},

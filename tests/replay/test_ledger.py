@@ -73,7 +73,7 @@ def test_cash_earns_the_rate_known_before_for_each_calendar_day():
 
 
 HOURS = pd.date_range("2024-01-01", "2024-01-26 23:00", freq="h")
-OPEN = HOURS[(HOURS.weekday < 5) & (HOURS.hour >= 10) & (HOURS.hour < 17)]
+OPEN = HOURS[(HOURS.day_of_week < 5) & (HOURS.hour >= 10) & (HOURS.hour < 17)]
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ OPEN = HOURS[(HOURS.weekday < 5) & (HOURS.hour >= 10) & (HOURS.hour < 17)]
         (pd.bdate_range("2024-01-01", periods=30), 252),
         (pd.bdate_range("2020-01-01", periods=1000), 261),
         (HOURS, 8766),
-        (HOURS[HOURS.weekday < 5], 24 * 252),
+        (HOURS[HOURS.day_of_week < 5], 24 * 252),
         (OPEN, 7 * 252),
         (OPEN[:14], 7 * 252),
     ],

@@ -46,7 +46,7 @@ def drawn(page, chart, name):
 
 def test_a_long_series_keeps_its_peaks_and_zooms_to_single_rows(page, show):
     show([result("load", 100_000)])
-    assert page.inner_text("h1") == "Better than the last value and than last season's"
+    assert page.inner_text("h1") == "Better than repeating the last value or the last season"
     assert len(drawn(page, "window", "Regime change")["x"]) == 3
     assert 0 < len(drawn(page, "equity", "Buy")["x"]) <= 300
     page.locator("[data-chart=forecast] .nsewdrag").dblclick(force=True)

@@ -62,7 +62,7 @@ function painter(data, range) {
       data.lines[key] && { x, y: rows.map((row) => data.lines[key][row]), name, mode: "lines", line: { color, width } },
     marks: (points, name, symbol, color) => {
       const shown = few(points.x);
-      const marker = { symbol, color, size: shown.length > 60 ? 4 : 8 };
+      const marker = { symbol, color, size: rows.length > FIRST_VIEW ? 5 : 9 };
       const [x, y] = [shown.map((at) => place(points.x[at])), shown.map((at) => points.y[at])];
       return { x, y, name, mode: "markers", marker, hoverinfo: "skip" };
     },
@@ -84,7 +84,8 @@ function draw(chart, data, range) {
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: { type: data.dated ? "date" : "linear", range: paint.range, gridcolor: GRID, zeroline: false },
     yaxis: {
-      fixedrange: true, gridcolor: GRID, zerolinecolor: GREY, automargin: true,
+      fixedrange: true, gridcolor: GRID, zerolinecolor: GREY, automargin: true, ticklabelstandoff: 6,
+      type: kind === "equity" && data.compounded ? "log" : "linear",
       tickformat: bare ? "~%" : "", rangemode: kind === "window" ? "tozero" : "normal",
     },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },

@@ -233,6 +233,23 @@ Day Index,Users
            "2024-01-31 01:00:00 1234.5"),
     export("details above", DAYS, "Exported,2024-02-01,\nRows,3,\n,,\nshop,day,sales\n"
            "a,2024-01-29,1.5\na,2024-01-30,2.25\na,2024-01-31,1234.5\nTotal,,1238.25"),
+    export("hours of one to 24", HOURS, "# STN,YYYYMMDD,HH,T\n260,20240130,23,1.5\n"
+           "260,20240130,24,2.25\n260,20240131,1,1234.5"),
+    export("spans of hours", HOURS, "Datum;Zeit;kWh\n30.01.2024;23:00-00:00;1,5\n"
+           "31.01.2024;00:00-01:00;2,25\n31.01.2024;01:00-02:00;1234,5"),
+    export("dotted clock", HOURS, "Date;Time;CO;;\n30/01/2024;23.00.00;1,5;;\n"
+           "31/01/2024;00.00.00;2,25;;\n31/01/2024;01.00.00;1234,5;;\n;;;;"),
+    export("dotted months", MONTHS, "Monat;Index\n11.2023;1,5\n12.2023;2,25\n01.2024;1234,5"),
+    export("destatis", MONTHS, "Preisindex;;\n;;Preisindex\n;;2020=100\n2023;November;1,5\n"
+           "2023;Dezember;2,25\n2024;Januar;1234,5\n______\nStand: 01.02.2024"),
+    export("merged years", QUARTERS, "Year,Quarter,GDP\n2023,Q3,1.5\n,Q4,2.25\n2024,Q1,1234.5"),
+    export("fiscal years", ["2010-01-01", "2011-01-01", "2012-01-01"],
+           "Year,GDP\n2010-11,1.5\n2011-12,2.25\n2012-13,1234.5"),
+    export("cells kept as text", DAYS, 'Date,V\n="2024-01-29",="1.5"\n="2024-01-30",="2.25"\n'
+           '="2024-01-31",="1234.5"'),
+    export("two tables", DAYS, "Day,Visits\n2024-01-29,1.5\n2024-01-30,2.25\n2024-01-31,1234.5\n"
+           "\nDay,Orders\n2024-01-29,7\n2024-01-30,8"),
+    export("oscilloscope", [1, 2, 3], "Time (s),CH1\n-2e-8,1.5\n0,2.25\n2e-8,1234.5"),
     export("bare numbers", [1, 2, 3], "1.5\n2.25\n1234.5\n"),
     export("bare decimal commas", [1, 2, 3], "Umsatz\n1,5\n2,25\n1.234,5\n"),
     export("no header", [0, 1, 2], "0,1.5\n1,2.25\n2,1234.5\n"),
@@ -264,7 +281,7 @@ def test_years_along_the_header_make_a_series_of_each_row(rows):
 def test_flags_after_values_are_not_part_of_them(rows):
     text = "unit,geo\\TIME_PERIOD\t2023-Q2 \t2023-Q3 \t2023-Q4 \t2024-Q1 \n"
     text += "PC,AT\t: c\t1.5 b\t2.25 \t1234.5 p\n"
-    assert rows(text) == {"PC,AT": list(zip(QUARTERS, VALUES, strict=True))}
+    assert rows(text) == {"data": list(zip(QUARTERS, VALUES, strict=True))}
 
 
 def test_months_along_the_header_make_one_series(rows):

@@ -91,7 +91,7 @@ def test_rows_that_share_times_are_split_by_the_column_that_tells_them_apart(row
 def test_series_of_two_columns_must_be_named(rows):
     keys = [(shop, item) for shop in "ab" for item in "xy"]
     text = "day,shop,item,sales\n" + "".join(f"{d},{s},{i},{n}\n" for d, n in ROWS for s, i in keys)
-    with pytest.raises(ReplayError, match=r"--series COL,COL: 2 'shop', 3 'item'"):
+    with pytest.raises(ReplayError, match=r"--series COL,COL.*: 2 'shop', 3 'item'"):
         rows(text)
     assert rows(text, series="shop,item") == {"/".join(key): ROWS for key in keys}
 
@@ -148,6 +148,13 @@ def test_inputs_come_with_their_row_or_one_row_ahead(reading):
         (CLEAN.replace("2.25", '"2.25'), {}, "line 3: a quote opens here"),
         ("date,sales\nspring,1\nsummer,2\n", {}, "'spring' in 'date'.*--time none"),
         ("t,y\n" + "".join(f"{n % 5},{n}.5\n" for n in range(10)), {}, "start over on line 7"),
+        ("t,rh\n21.5,40\n20.1,42\n22.3,41\n19.9,45\n23,40\n", {}, "'t' is named like a time"),
+        (
+            "day,slot,kw\n" + "".join(f"2024-01-3{n // 4},{n % 4},{n}.5\n" for n in range(8)),
+            {},
+            "hour",
+        ),
+        ("12,5\n13,1\n11,9\n", {}, "--decimal , if they are one"),
         (f"unique_id,ds,y\n{'n' * 300},1,2\n", {}, "over 256 letters"),
     ],
     ids=lambda each: each if isinstance(each, str) and len(each) < 45 else "",

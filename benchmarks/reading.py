@@ -1,0 +1,84 @@
+"""Time and memory to read a file, as it grows tenfold, beside pandas told the file's layout."""
+
+import argparse
+import multiprocessing
+import resource
+import tempfile
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+from random import Random
+
+START = datetime(2020, 1, 1)
+GERMAN = str.maketrans(",.", ".,")
+
+# Each layout's header, a row from its number, time and value, and what pandas must be told.
+LAYOUTS = {
+    "Clean": (
+        "time,value",
+        lambda row, at, value: f"{at},{value:.2f}",
+        {"parse_dates": ["time"]},
+    ),
+    "Long, 500 series": (
+        "unique_id,ds,y",
+        lambda row, at, value: f"shop {row % 500},{START + timedelta(row // 500):%F},{value:.2f}",
+        {"parse_dates": ["ds"]},
+    ),
+    "German spreadsheet": (
+        "Datum;Wert",
+        lambda row, at, value: f"{at:%d.%m.%Y %H:%M};" + f"{value:,.2f}".translate(GERMAN),
+        {"sep": ";", "decimal": ",", "thousands": "."}
+        | {"parse_dates": ["Datum"], "date_format": "%d.%m.%Y %H:%M"},
+    ),
+}
+
+
+def write(file: Path, layout: str, rows: int) -> None:
+    """Write a file with a value each minute."""
+    header, line, _ = LAYOUTS[layout]
+    random = Random(0)
+    with file.open("w") as out:
+        print(header, file=out)
+        for row in range(rows):
+            print(line(row, START + timedelta(minutes=row), random.uniform(500, 5000)), file=out)
+
+
+def measure(file: Path, layout: str) -> tuple[float, float, float]:
+    """Return dyfor's CPU seconds and the megabytes that it adds, and pandas' CPU seconds."""
+    from dyfor.replay.reading import read
+
+    def peak() -> float:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+    memory, start = peak(), time.process_time()
+    read(file)
+    seconds, memory = time.process_time() - start, peak() - memory
+
+    import pandas as pd
+
+    start = time.process_time()
+    pd.read_csv(file, **LAYOUTS[layout][2])
+    return seconds, memory, time.process_time() - start
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000, help="of the larger file")
+    largest = parser.parse_args().rows
+    print("| Layout | Rows | CPU s | µs a row | Peak MB added | pandas, CPU s |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    # Each measure has a new process, since a peak of memory never comes down.
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:
+        file = Path(folder, "data.csv")
+        for layout in LAYOUTS:
+            for rows in (largest // 10, largest):
+                write(file, layout, rows)
+                seconds, memory, peer = pool.apply(measure, (file, layout))
+                figures = f"{seconds:.2f} | {seconds / rows * 1e6:.1f} | {memory:.0f} | {peer:.2f}"
+                print(f"| {layout} | {rows:,} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
