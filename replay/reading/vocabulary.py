@@ -37,8 +37,8 @@ INDEX_WORDS = _words("index idx id no nr row rownames record unnamed0")
 SERIES_WORDS = _words("uniqueid")
 """These name the series even where there is only one."""
 GROUP_WORDS = _words(
-    "series seriesid seriesname itemid entityid symbol ticker sensor sensorid device deviceid station"
-    " stationid metric field host"
+    "series seriesid seriesname itemid entityid symbol ticker sensor sensorid device deviceid"
+    " station stationid metric field host"
 )
 TOTAL_WORDS = _words(
     "total totals grandtotal subtotal sum summe gesamt insgesamt totale totaal average avg mean"

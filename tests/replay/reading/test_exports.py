@@ -185,7 +185,7 @@ Day Index,Users
 1/30/24,225
 1/31/24,"12,345"
 ,"12,585\"""", values=[15, 225, 12345]),
-    export("campbell logger", HOURS, '''"TOA5","Mast","CR1000","4711","Std.32","CPU:a.CR1","1","Hourly"
+    export("campbell logger", HOURS, '''"TOA5","Mast","CR1000","4711","CPU:a.CR1","Hourly"
 "TIMESTAMP","RECORD","AirT"
 "TS","RN","Deg C"
 "","","Avg"
@@ -211,7 +211,8 @@ Day Index,Users
            "31.01.24;CHF 1\u2019234.50"),
     export("indian excel", DAYS, 'Date ,Turnover\n29-Jan-2024,"₹ 1,23,456.50"\n30-Jan-2024,'
            '"(₹ 2,000.00)"\n31-Jan-2024,"₹ 1,00,00,000"', values=[123456.5, -2000, 1e7]),
-    export("chinese excel", DAYS, "日期,销量\n2024年1月29日,1.5\n2024年1月30日,2.25\n2024年1月31日,1234.5"),
+    export("chinese excel", DAYS, "日期,销量\n2024年1月29日,1.5\n2024年1月30日,2.25\n"
+           "2024年1月31日,1234.5"),
     export("serial dates", DAYS, "Date,Sales\n45320,1.5\n45321,2.25\n45322,1234.5"),
     export("month names", MONTHS, "Jahr;Monat;Index\n2023;November;1,5\n2023;Dezember;2,25\n"
            "2024;Januar;1.234,5"),
