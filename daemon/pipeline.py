@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Protocol
 
 from ..engine import Forecast, ObservationError, admission, times
@@ -31,6 +32,7 @@ _BACKLOG = (
     200  # With more records than this to compute, fewer and larger commits clear them sooner.
 )
 _BACKLOG_COMMIT_SECONDS = 0.2
+_IDLE_SECONDS = 1
 _FOLD_BATCH = 200
 
 
@@ -46,6 +48,9 @@ class Ledger(Protocol):
 
     async def commit(self, answers: Sequence[Answer], series: Mapping[str, Stored]) -> None:
         """Write all of it or none. After an error, neither ledger nor pipeline is used again."""
+
+    async def idle(self) -> None:
+        """Nothing has been answered for a while."""
 
 
 class Pipeline:
@@ -218,7 +223,12 @@ class Pipeline:
 
     async def _commit_all(self) -> None:
         while True:
-            await self._news.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_IDLE_SECONDS):
+                    await self._news.wait()
+            if not self._news.is_set():
+                await self._ledger.idle()
+                continue
             if self.uncommitted - len(self._answers) > _BACKLOG and not self._abandoned:
                 await asyncio.sleep(_BACKLOG_COMMIT_SECONDS)
             self._news.clear()

@@ -42,6 +42,9 @@ class Outbox:
         """Make answers and state durable, and write the answers out."""
         await asyncio.to_thread(self._commit, answers, series)
 
+    async def idle(self) -> None:
+        """A folder has nothing to keep up between commits."""
+
     def deliver_owed(self) -> None:
         """Write out what an earlier process committed, and may not have delivered."""
         for messages in self._store.owed() if self._store else ():

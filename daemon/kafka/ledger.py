@@ -33,9 +33,7 @@ class TopicLedger:
         self.custody, self.partition = custody, custody.partition
         self.state, self.progress, self.cursor = state, progress, Cursor(progress)
         self._layout = layout
-        self._turn = asyncio.Lock()
         self._report_due = 0.0
-        self._in_doubt = False
 
     @classmethod
     async def restore(cls, custody: Custody, layout: Layout) -> "TopicLedger":
@@ -69,30 +67,22 @@ class TopicLedger:
             yield self.cursor.unanswered([record_of(each) for each in found], position)
             if found:
                 await asyncio.sleep(_GATHER_SECONDS)
-            elif time.monotonic() > self._report_due:
-                await asyncio.shield(self.report())  # A stop ends reading, but not a commit.
 
-    async def report(self) -> None:
+    async def idle(self) -> None:
         """Bring the group's offset up to date, past any transaction markers in the input too."""
         if self.cursor.offset != self.progress.reported:
             await self.commit([], {})
 
     async def commit(self, answers: Sequence[Answer], series: Mapping[str, Stored | None]) -> None:
         """Write all of it or none."""
-        async with self._turn:
-            if self._in_doubt:  # Memory is ahead of the topic, and must never be written to it.
-                raise ConnectionAbortedError("an earlier commit did not finish")
-            self._in_doubt = True
-            if any(name not in self.state.series for name in series):
-                await self._check_partitions()
-            self.cursor.answered(answer.offset for answer in answers)
-            offset = None
-            if not answers or time.monotonic() > self._report_due:
-                offset, self._report_due = self.cursor.offset, time.monotonic() + _REPORT_SECONDS
-                self.progress = replace(self.progress, reported=offset)
-            sends = [*map(self._message, answers), *self.changes(series)]
-            await self.custody.transact(sends, offset)
-            self._in_doubt = False
+        if any(name not in self.state.series for name in series):
+            await self._check_partitions()
+        self.cursor.answered(answer.offset for answer in answers)
+        offset = None
+        if not answers or time.monotonic() > self._report_due:
+            offset, self._report_due = self.cursor.offset, time.monotonic() + _REPORT_SECONDS
+            self.progress = replace(self.progress, reported=offset)
+        await self.custody.transact([*map(self._message, answers), *self.changes(series)], offset)
 
     def changes(self, series: Mapping[str, Stored | None]) -> list[Send]:
         """Take new states, and return the records of them and of the progress."""

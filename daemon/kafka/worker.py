@@ -83,7 +83,7 @@ class Worker:
                 await pipeline.run(ledger.arrivals(), self._stop)
                 loop = asyncio.get_running_loop()
                 await pipeline.fold(loop.time() + settings.daemon.stop_seconds / 4)
-                await ledger.report()
+                await ledger.idle()
             finally:
                 self.ledger = self._pipeline = None
                 pipeline.close()

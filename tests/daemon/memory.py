@@ -24,6 +24,9 @@ class Memory:
         for key, value in self.state.update(series):
             self.records[key] = value
 
+    async def idle(self):
+        pass
+
     def run(self, values, key=None, **tables):
         """Start from the records, answer some values, and end with no clean stop."""
         settings, before = load(flags=tables), len(self.messages)

@@ -50,8 +50,8 @@ class Storm:
             fault()
             self._settle()
             report(f"{number} {fault.__name__}: {len(world.feed.sent)} observations answered")
-        for daemon in self.daemons:
-            daemon.stop()
+        while self.daemons:
+            self._stop()
         world.run_through()
         return Counter(fault.__name__ for fault in chosen[:count])
 
@@ -72,16 +72,16 @@ class Storm:
     def freeze_at_step(self):
         daemon = self._strike(faults.At(self.random.choice(faults.STEPS), signal.SIGSTOP))
         self._wake(daemon)
-        self._take().stop()
+        self._stop()
 
     def leave_and_join(self):
         self.daemons.append(self.world.run())
         self._load(self.random.uniform(0, 2))
-        self._take().stop()
+        self._stop()
 
     def lose_reply(self):
         self.daemons.append(self._strike(faults.lose_a_commits_reply))
-        self._take().stop()
+        self._stop()
 
     def fail_send(self):
         def failures():
@@ -140,6 +140,11 @@ class Storm:
         daemon.signal(signal.SIGCONT)
         self.daemons.append(daemon)
         self._load(1)
+
+    def _stop(self):
+        daemon = self._take()
+        daemon.signal(signal.SIGTERM)
+        assert daemon.wait() == 0, daemon.log
 
     def _take(self):
         return self.daemons.pop(self.random.randrange(len(self.daemons)))
