@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from dyfor.config.section import merge
+from benchmarks import synthetic
 from dyfor.engine import Forecaster
 from dyfor.engine.evolution.fitness import Judge, Measure, Problem
 from dyfor.engine.evolution.generation import evolve
@@ -32,18 +32,15 @@ ROWS, LAGS, GENERATIONS = 128, 4, 41
 FUNCTIONS = ("+", "-", "*", "/", "sin", "cos", "sqrt", "exp", "ln")
 OPERON_FUNCTIONS = "add,sub,mul,div,sin,cos,sqrt,exp,log,constant,variable"
 MAPS = {
-    "logistic": (2, lambda y: 4 * y[-1] * (1 - y[-1])),
-    "Hénon": (2, lambda y: 0.3 * y[-2] + 1 - 1.4 * y[-1] ** 2),
-    "Mackey-Glass": (31, lambda y: y[-1] + 0.2 * y[-31] / (1 + y[-31] ** 10) - 0.1 * y[-1]),
+    "logistic": (2, synthetic.logistic),
+    "Hénon": (2, synthetic.henon),
+    "Mackey-Glass": (31, synthetic.mackey_glass),
 }
 
 
 def series(name, count):
-    lags, step = MAPS[name]
-    values = [0.3] * lags
-    while len(values) < 500 + count:
-        values.append(step(values))
-    return values[-count:]
+    lags, rule = MAPS[name]
+    return synthetic.splice([0.3] * lags, (rule, 500 + count))[-count:].tolist()
 
 
 def noisy(count):
@@ -99,7 +96,7 @@ def whole_evolution(quick):
     def gplearn(seed):
         functions = ("add", "sub", "mul", "div", "sin", "cos", "sqrt", "log")
         model = Gplearn(
-            population_size=programs // 4,
+            population_size=programs // 10,
             generations=GENERATIONS,
             function_set=functions,
             tournament_size=4,
@@ -107,7 +104,7 @@ def whole_evolution(quick):
             parsimony_coefficient=0,
             random_state=seed,
         ).fit(x, y)
-        work = sum(model.run_details_["average_length"]) * (programs // 4) * ROWS
+        work = sum(model.run_details_["average_length"]) * (programs // 10) * ROWS
         return work, work, min(model.run_details_["best_fitness"])
 
     def ours(size, limit, share_from=SHORTEST_PROGRAM):
@@ -130,11 +127,10 @@ def whole_evolution(quick):
     def rows():
         entrants = {
             "pyoperon, 1,000 programs of up to 50 nodes": (operon, repeats),
-            "gplearn, 250 programs": (gplearn, 1),
+            "gplearn, 100 programs": (gplearn, 1),
             "dyfor, the paper's 70,000 nodes": (ours(1000, 67 * programs), repeats),
             "the same, sharing no subtrees": (ours(1000, 67 * programs, 10**6), repeats),
             "dyfor, 40,000 nodes in programs of up to 50": (ours(50, 40 * programs), repeats),
-            "the same, sharing none": (ours(50, 40 * programs, 10**6), repeats),
         }
         base = None
         for name, (run, count) in entrants.items():
@@ -146,7 +142,11 @@ def whole_evolution(quick):
             yield name, rate, really, rate / base, seconds / count, float(np.median(errors))
 
     header = ["Engine", "Scored", "Computed", "× pyoperon", "Seconds a run", "Training MSE"]
-    show(f"Billions of node-rows a CPU second: {GENERATIONS} generations, {ROWS} rows", header, rows())
+    show(
+        f"Billions of node-rows a CPU second: {GENERATIONS} generations, {ROWS} rows",
+        header,
+        rows(),
+    )
 
 
 def same_error(quick):
@@ -194,7 +194,9 @@ def same_error(quick):
             grid = itertools.product(["add,sub,mul,div,constant,variable"], (100, 500), (0, 10))
             names = ("allowed_symbols", "population_size", "optimizer_iterations")
             theirs = min(
-                np.median([operon(*task, seed, dict(zip(names, each, strict=True))) for seed in seeds])
+                np.median(
+                    [operon(*task, seed, dict(zip(names, each, strict=True))) for seed in seeds]
+                )
                 for each in grid
             )
             yield name, float(np.median([ours(*task, seed) for seed in seeds])), float(theirs)
@@ -212,9 +214,8 @@ def threads(quick):
     def many_series(profile, values, count):
         forecasters = [Forecaster(profile, series=name) for name in "ab"]
         with ThreadPoolExecutor(count) as pool:
-            fed = pool.map(feed, forecasters, itertools.repeat(values))
             start = time.perf_counter()
-            list(fed)
+            list(pool.map(feed, forecasters, itertools.repeat(values)))
             return time.perf_counter() - start
 
     def rows():
@@ -236,9 +237,9 @@ def scaling(quick):
             "window": {"minimum": 20, "maximum": window, "start": window},
             "evolution": {} if profile == "default" else {"nodes": 3000, "generations": 5},
         }
-        settings = merge(tables, {"evolution": {"warm_up": window + 12}})
+        tables["evolution"]["warm_up"] = window + 12
         values = noisy(window + 12 + length)
-        forecasters = [Forecaster(profile, seed=seed, settings=settings) for seed in range(count)]
+        forecasters = [Forecaster(profile, seed=seed, settings=tables) for seed in range(count)]
         ready = [feed(each, values[:-length]) for each in forecasters]
         seconds = sum(timed(feed, each, values[-length:])[0] for each in ready)
         return np.array([seconds, sum(len(each.to_bytes()) for each in ready)])
@@ -276,7 +277,13 @@ def interpreter(quick):
     def rows():
         for columns in (32, 128, 512):
             table, out = new_table(4, columns), new_table(1, columns)[0]
-            ours = np.array(program, np.int32), table, columns, new_scratch(len(program), columns), out
+            ours = (
+                np.array(program, np.int32),
+                table,
+                columns,
+                new_scratch(len(program), columns),
+                out,
+            )
             _interpreted(*ours, 1), _bare(table, columns, out, 1)
             taken = timed(_interpreted, *ours, repeats)[0] / (count * repeats) * 1e9
             bare = timed(_bare, table, columns, out, count * repeats)[0] / (count * repeats) * 1e9

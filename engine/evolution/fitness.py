@@ -167,12 +167,14 @@ class Judge:
 
 
 @kernel
-def _outputs(program: Program, table: Table, end: int, scratch: Scratch, out: Row) -> None:
-    evaluate(program, table, end - end, end, scratch, out)
+def _outputs(
+    program: Program, table: Table, first: int, end: int, scratch: Scratch, out: Row
+) -> None:
+    evaluate(program, table, first, end, scratch, out)
 
 
-def outputs(program: Program, table: Table, end: int) -> Row:
-    """Return a plain program's values on the first `end` columns."""
-    out = new_table(1, end)[0]
-    _outputs(program, table, end, new_scratch(len(program), end), out)
-    return np.asarray(out[:end])
+def outputs(program: Program, table: Table, first: int, end: int) -> Row:
+    """Return a plain program's values on columns `first` to `end`."""
+    out = new_table(1, end - first)[0]
+    _outputs(program, table, first, end, new_scratch(len(program), end - first), out)
+    return np.asarray(out[: end - first])

@@ -16,7 +16,7 @@ from .blocks import Row, Table
 from .interpreter import Scratch, evaluate, new_scratch
 from .nodes import Program, arity
 
-SHORTEST_PROGRAM, _SHORTEST_SUBTREE = 24, 3
+SHORTEST_PROGRAM, _SHORTEST_SUBTREE = 64, 3
 """Fewer nodes than these are computed as fast as they are looked for."""
 
 _KEPT, _SEEN = 1 << 10, 1 << 14

@@ -48,7 +48,9 @@ class TemplatesModel(TreeModel):
     def _terminals(self) -> Terminals:
         programs, given = self.settings.programs, self.settings.templates.given
         evolved = self._indicator_functions() if self.layout.indicators and not given else ()
-        return Terminals(self._lags(), {*programs.functions, *evolved}, programs.period, given)
+        return Terminals(
+            self._lags(), {*programs.functions, *evolved}, programs.period, given or None
+        )
 
     def _indicator_functions(self) -> tuple[str, ...]:
         return INDICATOR_FUNCTIONS
@@ -111,7 +113,7 @@ class TemplatesModel(TreeModel):
         else:
             self.state["fittest"][0] = np.argmin([run.loss for run in self.runs])
         indicators = split(self.leader(self.state["fittest"][0]))[: self.layout.indicators]
-        bits = [outputs(each, table, rows + self.lead)[-rows:] > 0 for each in indicators]
+        bits = [outputs(each, table, self.lead, self.lead + rows) > 0 for each in indicators]
         found = np.minimum(2 ** np.arange(len(bits)) @ bits, self.layout.regimes - 1)
         labels = self.state["labels"]
         if not self.settings.templates.given:

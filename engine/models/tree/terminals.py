@@ -30,7 +30,7 @@ class Frame(NamedTuple):
             return self if away <= 1e3 * self.scale else Frame(level, self.scale)
         if 1e-2 <= spread / self.scale <= 1e3 and away <= 1e3 * spread:
             return self
-        digits = max(-300, round(math.log10(spread)))
+        digits = max(-150, round(math.log10(spread)))
         return Frame(round(level, -digits), float(f"1e{digits}"))
 
     def inward(self, values: Numbers) -> Numbers:
@@ -68,7 +68,9 @@ class Past(NamedTuple):
 class Terminals:
     """The table's rows: the lags, each series primitive by period, a given regime, the inputs."""
 
-    def __init__(self, lags: int, functions: Collection[str], period: int, given: str = "") -> None:
+    def __init__(
+        self, lags: int, functions: Collection[str], period: int, given: str | None = None
+    ) -> None:
         self.lags, self._period, self._given = lags, period, given
         used = [name for name in PRIMITIVES if name in functions]
         self._tabled = {name: lags + index * (period + 1) for index, name in enumerate(used)}
@@ -111,9 +113,7 @@ class Terminals:
             parts.append(np.array([regimes // 1 % 2, regimes // 2]))
         for row, (own, (name, _)) in zip(inputs, zip(frames, past.names, strict=True), strict=True):
             # The given regime is for the indicator alone.
-            parts.append(
-                np.where(np.isnan(row) | (name == self._given != ""), 0, own.inward(row))[None]
-            )
+            parts.append(np.where(np.isnan(row) | (name == self._given), 0, own.inward(row))[None])
         return np.concatenate(parts)
 
     def texts(self, past: Past, delay: int, subject: str = "y") -> dict[int, Text]:
@@ -129,7 +129,7 @@ class Terminals:
         for index, last in enumerate(_last_known(past.inputs)[:, -1].tolist()):
             name, ahead = past.names[index]
             written = Text(variable(name, ahead + last - (len(past.series) - 1) - delay))
-            unknown = np.isnan(past.inputs[index, last]) or name == self._given != ""
+            unknown = np.isnan(past.inputs[index, last]) or name == self._given
             texts[self._first_input + index] = (
                 number(0.0) if unknown else frames[index].inward_text(written)
             )

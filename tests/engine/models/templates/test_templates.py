@@ -1,16 +1,11 @@
-import math
-
 import numpy as np
 import pytest
 
+from benchmarks.synthetic import sincos
 from dyfor.config.section import SettingsError
 from dyfor.engine.models.templates import acquired
 from dyfor.engine.programs import nodes
 from tests.engine.models.small import logistic, small
-
-
-def sincos(x):
-    return math.cos(x) - math.sqrt(x) if 70 <= x < 130 else math.sin(x % 130) + math.sqrt(x % 130)
 
 
 def test_the_indicator_recovers_the_regimes_of_sincos():
@@ -21,8 +16,8 @@ def test_the_indicator_recovers_the_regimes_of_sincos():
         programs={"terminals": ["inputs", "constants"]},
         fitness={"exponential": False},
     )
-    for x in range(200):
-        forecaster.update(sincos(x), ahead={"x": x + 1})
+    for x, value in enumerate(sincos()):
+        forecaster.update(value, ahead={"x": x + 1})
     # The label at a time is the regime of the value that comes next.
     agreement = np.mean(forecaster.model.state["labels"] == [70 <= x < 130 for x in range(2, 201)])
     assert max(agreement, 1 - agreement) > 0.95
