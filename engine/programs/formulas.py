@@ -49,7 +49,12 @@ def variable(name: str | None, offset: int) -> str:
         name = f"inputs[{json.dumps(name)}]"
     elif name in _RESERVED:
         name = f'inputs["{name}"]'
-    return f"{name}[t{offset:+}]" if offset else f"{name}[t]"
+    return name + moment(offset)
+
+
+def moment(offset: int) -> str:
+    """Write the subscript of time `t + offset`."""
+    return f"[t{offset:+}]" if offset else "[t]"
 
 
 def number(value: float) -> Text:

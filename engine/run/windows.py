@@ -7,9 +7,8 @@ does, the process has shifted and both shrink (Wagner et al., 2007, sections III
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
-
-from ..kernel import kernel
 
 WINDOW = np.dtype(
     [
@@ -32,7 +31,6 @@ def new_windows(runs: int, size: int) -> NDArray[np.void]:
     return windows
 
 
-@kernel
 def adapt(window: Window, change: int, smallest: int, largest: int, streak: int) -> bool:
     """Grow the small window by `change` rows, or shrink it, within bounds. Zero is a tie.
 
@@ -52,3 +50,7 @@ def adapt(window: Window, change: int, smallest: int, largest: int, streak: int)
         window["regime"] += window["phase"] == STABLE
         window["phase"] = SHIFTING
     return bool(change > 0 and window["phase"] == STABLE)
+
+
+# Kernels may call it, but for Python it stays plain, and so never compiles mid-stream.
+register_jitable(_nrt=False)(adapt)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...evolution.grammar import Choice, terminals
 from ...programs import nodes
-from ...programs.formulas import Text, combine, number, variable
+from ...programs.formulas import Text, combine, moment, number, variable
 from ...programs.periods import PRIMITIVES, Numbers, recent
 
 
@@ -107,21 +107,19 @@ class Terminals:
             parts.append(self._frame_of(name).inward(PRIMITIVES[name](lags[: self._period + 1])))
         inputs = np.take_along_axis(past.inputs, _last_known(past.inputs), axis=1)[:, -columns:]
         if self._given:
-            regimes = np.zeros(columns)
-            for row, (name, _) in zip(inputs, past.names, strict=True):
-                regimes = np.clip(np.nan_to_num(row), 0, 3) if name == self._given else regimes
+            given = [name == self._given for name, _ in past.names]
+            regimes = np.nan_to_num(inputs[given]).max(axis=0, initial=0).clip(max=3)
             parts.append(np.array([regimes // 1 % 2, regimes // 2]))
-        for row, (own, (name, _)) in zip(inputs, zip(frames, past.names, strict=True), strict=True):
-            # The given regime is for the indicator alone.
-            parts.append(np.where(np.isnan(row) | (name == self._given), 0, own.inward(row))[None])
+            inputs[given] = np.nan  # It is for the indicator alone.
+        for row, own in zip(inputs, frames, strict=True):
+            parts.append(np.where(np.isnan(row), 0, own.inward(row))[None])
         return np.concatenate(parts)
 
     def texts(self, past: Past, delay: int, subject: str = "y") -> dict[int, Text]:
         """Write each row's last value, where `past` ends `delay` steps before time t."""
         frame, *frames = self._frames(past)
         texts = {
-            lag: frame.inward_text(Text(subject + variable(None, -lag - delay)[1:]))
-            for lag in range(self.lags)
+            lag: frame.inward_text(Text(subject + moment(-lag - delay))) for lag in range(self.lags)
         }
         series = f"{subject}[:t+1-{delay}]" if delay else subject
         for name, row in self._tabled.items():

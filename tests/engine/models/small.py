@@ -1,5 +1,6 @@
 """Forecasters of the published profiles, on a budget that suits a test."""
 
+from benchmarks import synthetic
 from dyfor.config.section import merge
 from dyfor.engine import Forecaster
 
@@ -16,7 +17,4 @@ def small(profile, threads=1, **tables):
 
 
 def logistic(count):
-    values = [0.9]
-    while len(values) < count:
-        values.append(4 * values[-1] * (1 - values[-1]))
-    return values
+    return synthetic.splice([0.9], (synthetic.logistic, count)).tolist()

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from numba.core.event import install_recorder
 
-from dyfor.engine import Forecaster
+from dyfor.engine.forecaster import Forecaster, compile_kernels
 from tests import formulas
 from tests.engine.models.small import logistic, small
 
@@ -65,3 +66,13 @@ def test_threads_and_restarts_change_nothing(profile, tables):
             restarted = Forecaster.from_bytes(restarted.to_bytes(), threads=2)
             restarted.forecast(4)
     assert restarted.to_bytes() == steady.to_bytes()
+
+
+@variants
+def test_nothing_compiles_once_the_stream_has_begun(profile, tables):
+    forecaster = small(profile, **tables)
+    compile_kernels(forecaster.settings)
+    with install_recorder("numba:compiler_lock") as compiling:
+        for step in range(len(VALUES)):
+            update(forecaster, step)
+    assert not compiling.buffer
