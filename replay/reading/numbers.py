@@ -41,9 +41,8 @@ def read(column: Column, table: Table, options: ReadOptions) -> tuple[Floats, Ma
 def loosely(cells: list[str]) -> Floats:
     """Return the cells that are plain numbers, under either decimal mark, and NaN for the rest."""
     pointed = (cell.replace(",", ".") for cell in cells)
-    return np.fromiter(
-        (float(x) if numerals.PLAIN.fullmatch(x) else np.nan for x in pointed), float
-    )
+    values = np.array([float(x) if numerals.PLAIN.fullmatch(x) else np.nan for x in pointed])
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _plain(cells: np.ndarray) -> Floats | None:

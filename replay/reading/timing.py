@@ -1,6 +1,6 @@
 """Which columns hold the time, and their reading."""
 
-from itertools import takewhile
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .numeric_times import is_epoch, is_packed, is_part
 from .table import Column, ReadOptions, Table, distinct
 from .vocabulary import CLOCK_WORDS, PARTS, TIME_WORDS
 
+_EARLIEST, _LATEST = np.array(["0001-01-02", "9999-12-30"], "datetime64[us]").astype(np.int64)
 _UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _UNMISTAKABLE = ("ds", "date", "datetime", "timestamp", "time", "datum")
 
@@ -24,38 +25,25 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
         chosen = table.find_all(options.time, "--time")
         return chosen if len(chosen) > 1 else _with_clock(chosen[0], free)
     named = [column for column in table.named(TIME_WORDS) if column in free]
-    written = [column for column in dict.fromkeys(named + free) if column.kind == "time"]
-    written += [column for column in named if is_packed(column)]
-    # Of several, a constant one is the export's own date or the start of its range.
-    varied = [column for column in written if len(set(column.sample)) > 1]
-    parts = list(_named_parts(free).values())
-    if varied or (written and len(parts) < 2):
-        return _with_clock((varied or written)[0], free)
-    if len(parts) > 1:
-        return parts
-    spare = 0 if options.value else 1
-    numeric = [column for column in named + parts if column.kind == "number"]
-    if numeric and len(free) > spare:
-        column = next(filter(_is_ordered, numeric), numeric[0])
-        if not (_is_ordered(column) or is_epoch(column) or column.word in ("ds", "date", "year")):
-            raise ReplayError(
-                f"{column} is named like a time but is not in order; give --time {column.number} "
-                "to sort by it, or --time none to take the rows in file order"
-            )
-        return [column]
-    if found := _by_content(free, spare=spare):
-        return found
-    for column in named:
+    spare = 0 if options.value else 1  # Columns that must be left for the value.
+    found = _dated(named, free) or _numbered(named, free, spare) or _by_content(free, spare)
+    for column in () if found else named:
         if column.word in _UNMISTAKABLE and column.kind == "text":
             raise ReplayError(
                 f"cannot read {quoted(column.sample[0])} in {column} as a time; "
                 "write it as ISO 8601, or give --time none to take the rows in file order"
             )
-    return []
+    return found
 
 
 def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     """Read the chosen columns. A row with no readable time gets `NEVER`."""
+    times = _read(columns, table, options)
+    beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
+    return replace(times, at=np.where(beyond, text_times.NEVER, times.at))
+
+
+def _read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     first, *rest = columns
     if rest and len(named := _named_parts(columns)) == len(columns):
         return numeric_times.from_parts(named)
@@ -86,6 +74,32 @@ def is_counter(column: Column) -> bool:
     values = numbers.loosely(column.cells[:1000].tolist())
     gaps = np.diff(values[~np.isnan(values)])
     return len(gaps) > 1 and bool((gaps == 1).all())
+
+
+def _dated(named: list[Column], free: list[Column]) -> list[Column]:
+    """Find dates, whole or in parts."""
+    written = [column for column in dict.fromkeys(named + free) if column.kind == "time"]
+    written += filter(is_packed, named)
+    # A constant column is likely the export's own date, or the start of its range.
+    if varied := [column for column in written if len(set(column.sample)) > 1]:
+        return _with_clock(varied[0], free)
+    if len(parts := _named_parts(free)) > 1:
+        return list(parts.values())
+    return _with_clock(written[0], free) if written else []
+
+
+def _numbered(named: list[Column], free: list[Column], spare: int) -> list[Column]:
+    """Find numbers under a heading such as `t` or `year`."""
+    numeric = [each for each in (*named, *_named_parts(free).values()) if each.kind == "number"]
+    if not numeric or len(free) <= spare:
+        return []
+    column = next(filter(_is_ordered, numeric), numeric[0])
+    if not (_is_ordered(column) or is_epoch(column) or column.word in ("ds", "date", "year")):
+        raise ReplayError(
+            f"{column} is named like a time but is not in order; give --time {column.number} "
+            "to sort by it, or --time none to take the rows in file order"
+        )
+    return [column]
 
 
 def _has_figures(column: Column) -> bool:
@@ -136,23 +150,24 @@ def _named_parts(columns: list[Column]) -> dict[str, Column]:
     return parts if "year" in parts else {}
 
 
-def _by_content(free: list[Column], *, spare: int) -> list[Column]:
-    """Find the time among columns whose names say nothing, leaving `spare` ones for the value."""
+def _by_content(free: list[Column], spare: int) -> list[Column]:
+    """Find the time among columns whose names say nothing."""
     numeric = [column for column in free if column.kind == "number"]
-    if len(numeric) > spare:
-        first = numeric[0]
-        ordered = _is_ordered(first)
-        if ordered and is_packed(first):
+    if len(numeric) > spare and _is_ordered(first := numeric[0]):
+        if is_packed(first):
             return _with_clock(first, free)
-        if ordered and not first.name and is_part(first, "year"):
-            # Only rows that share their larger units need a smaller one.
-            following = free[free.index(first) :]
-            pairs = zip(_UNNAMED_PARTS[:4], following[: len(following) - spare], strict=False)
-            parts = [each for _, each in takewhile(lambda p: is_part(p[1], p[0]), pairs)]
-            needed = (
-                n for n in range(1, len(parts)) if distinct(parts[:n]) > 0.9 * len(first.cells)
-            )
-            return parts[: next(needed, len(parts))]
-        if (ordered and is_epoch(first)) or (not first.name and is_counter(first)):
+        if not first.name and is_part(first, "year"):
+            return _unnamed_parts(free[free.index(first) : len(free) - spare])
+        if is_epoch(first) or (not first.name and is_counter(first)):
             return [first]
     return [column for column in free if column.kind == "clock"][:1]
+
+
+def _unnamed_parts(columns: list[Column]) -> list[Column]:
+    """Take the year, then the month, day and hour for as long as rows still share their time."""
+    parts = columns[:1]
+    for part, column in zip(_UNNAMED_PARTS[1:4], columns[1:], strict=False):
+        if distinct(parts) > 0.9 * len(column.cells) or not is_part(column, part):
+            break
+        parts.append(column)
+    return parts

@@ -15,7 +15,12 @@ const CHARTS = {
     line("actual", "Actual", INK),
     line("forecast", "Forecast", BLUE),
   ],
-  error: ({ line }) => [line("last_value", "Last value", BLUE), line("seasonal", "Last season", ORANGE)],
+  error: ({ line, data }) => {
+    const saved = ["last_value", "seasonal"].map((key) => data.lines[key]?.at(-1));
+    const traces = [line("last_value", "Last value", BLUE), line("seasonal", "Last season", ORANGE)];
+    // A hopeless baseline would flatten the one that matters, so it waits in the legend.
+    return traces.map((trace, at) => trace && { ...trace, visible: saved[at] > 20 * Math.abs(saved[1 - at]) ? "legendonly" : true });
+  },
   window: ({ line, rules, data }) => [
     line("window", "Window", BLUE),
     rules(data.regimes, "Regime change", ORANGE),
@@ -79,10 +84,11 @@ function draw(chart, data, range) {
   const layout = {
     margin: { l: 52, r: 8, t: bare ? 8 : 28, b: 36 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#5d6877" },
+    uirevision: kind,
     hovermode: "x unified",
     showlegend: !bare,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
-    xaxis: { type: data.dated ? "date" : "linear", range: paint.range, gridcolor: GRID, zeroline: false },
+    xaxis: { type: data.dated ? "date" : "linear", range: paint.range, uirevision: String(range), gridcolor: GRID, zeroline: false },
     yaxis: {
       fixedrange: true, gridcolor: GRID, zerolinecolor: GREY, automargin: true, ticklabelstandoff: 6,
       type: kind === "equity" && data.compounded ? "log" : "linear",

@@ -154,6 +154,7 @@ def test_inputs_come_with_their_row_or_one_row_ahead(reading):
             {},
             "hour",
         ),
+        ("date,y\n9999-12-31 24:00,1\n", {}, "holds no times"),
         ("12,5\n13,1\n11,9\n", {}, "--decimal , if they are one"),
         (f"unique_id,ds,y\n{'n' * 300},1,2\n", {}, "over 256 letters"),
     ],
