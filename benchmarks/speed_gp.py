@@ -16,12 +16,12 @@ import numba
 import numpy as np
 
 from benchmarks import synthetic
-from dyfor.engine import Forecaster
 from dyfor.engine.evolution.fitness import Judge, Measure, Problem
 from dyfor.engine.evolution.generation import evolve
 from dyfor.engine.evolution.grammar import constants, new_grammar, terminals
 from dyfor.engine.evolution.population import Population, Species, breed, populate
 from dyfor.engine.evolution.random import new_streams
+from dyfor.engine.forecaster import Forecaster, compile_kernels
 from dyfor.engine.programs import nodes
 from dyfor.engine.programs.interpreter import evaluate, new_scratch, new_table
 from dyfor.engine.programs.primitives import named
@@ -153,15 +153,17 @@ def same_error(quick):
     """CPU time until a formula explains all but a small share of a map's one-step changes."""
     from pyoperon.sklearn import SymbolicRegressor as Operon
 
-    limit, share = 0.05 if quick else 1.5, 1e-3
+    limit, share = 0.05 if quick else 1.0, 1e-3
 
-    def ours(values, lags, target, seed):
-        forecaster, spent = Forecaster(lags=lags, season=1, seed=seed), 0.0
-        for count, value in enumerate(values * (1 if quick else 3), 1):
+    def ours(values, lags, target, seed, runs, generations):
+        settings = {"evolution": {"generations": generations}}
+        forecaster = Forecaster(lags=lags, season=1, seed=seed, runs=runs, settings=settings)
+        spent = 0.0
+        for value in values:
             seconds, message = timed(forecaster.update, value)
             spent += seconds
             # A formula with smoothed terms cannot be evaluated from the lags alone.
-            for run in message.top if count % 4 == 0 else []:
+            for run in message.top:
                 if run.formula and not run.where and fits(run.formula, values, lags, target):
                     return spent
         return np.inf
@@ -174,7 +176,7 @@ def same_error(quick):
                 return False
         return True
 
-    def operon(values, lags, target, seed, options):
+    def operon(values, lags, target, seed, **options):
         x, y = lagged(values, lags)
         for generations in (2**power for power in range(10)):
             model = Operon(generations=generations, random_state=seed, **options)
@@ -185,44 +187,54 @@ def same_error(quick):
                 break
         return np.inf
 
-    def rows():
+    def best(contestant, task, grid):
+        """Return the least, over every setting, of the median over seeds."""
         seeds = range(1 if quick else 3)
+        settings = (
+            dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values())
+        )
+        return float(
+            min(np.median([contestant(*task, seed, **each) for seed in seeds]) for each in settings)
+        )
+
+    def rows():
         feed(Forecaster(), noisy(50))
         for name, (lags, _) in MAPS.items():
             values = series(name, ROWS + lags)
             task = values, lags, share * np.mean(np.diff(values) ** 2)
-            grid = itertools.product(["add,sub,mul,div,constant,variable"], (100, 500), (0, 10))
-            names = ("allowed_symbols", "population_size", "optimizer_iterations")
-            theirs = min(
-                np.median(
-                    [operon(*task, seed, dict(zip(names, each, strict=True))) for seed in seeds]
-                )
-                for each in grid
+            yield (
+                name,
+                best(ours, task, {"runs": (3, 12), "generations": (1, 8)}),
+                best(
+                    operon, task, {"population_size": (100, 500), "optimizer_iterations": (0, 10)}
+                ),
             )
-            yield name, float(np.median([ours(*task, seed) for seed in seeds])), float(theirs)
 
-    header = ["Map", "Default profile, streaming", "pyoperon, best of 4 settings"]
-    show(f"CPU seconds to {share:.1%} of the last value's MSE (inf: not reached)", header, rows())
+    header = ["Map", "Default profile, streaming", "pyoperon, arithmetic only"]
+    title = f"CPU seconds to {share:.1%} of the last value's MSE, best of 4 settings (inf: never)"
+    show(title, header, rows())
 
 
 def threads(quick):
     """Wall time with one thread over that with two."""
+    settings = {"evolution": {"warm_up": 112} | ({"nodes": 1000} if quick else {})}
 
     def one_series(profile, values, count):
-        return timed(feed, Forecaster(profile, threads=count), values, clock=time.perf_counter)[0]
+        forecaster = Forecaster(profile, threads=count, settings=settings)
+        return timed(feed, forecaster, values, clock=time.perf_counter)[0]
 
-    def many_series(profile, values, count):
-        forecasters = [Forecaster(profile, series=name) for name in "ab"]
+    def two_series(profile, values, count):
+        forecasters = [Forecaster(profile, series=name, settings=settings) for name in "ab"]
         with ThreadPoolExecutor(count) as pool:
             start = time.perf_counter()
             list(pool.map(feed, forecasters, itertools.repeat(values)))
             return time.perf_counter() - start
 
     def rows():
-        for profile, count in {"paper": 33, "templates": 50, "default": 2000}.items():
-            values = noisy(min(count, 32) if quick else count)
-            feed(Forecaster(profile, runs=3), values[:32])
-            ways = (one_series, many_series)
+        for profile, count in {"paper": 112, "templates": 150, "default": 2000}.items():
+            values = noisy(112 if quick else count)
+            compile_kernels(Forecaster(profile).settings)
+            ways = (one_series, two_series)
             yield profile, *(way(profile, values, 1) / way(profile, values, 2) for way in ways)
 
     show("Two threads against one", ["Profile", "One series", "Two series"], rows())
@@ -294,24 +306,25 @@ def interpreter(quick):
 
 
 def compilation(quick):
-    """Wall time of a new process until its first ready forecast. The three share their kernels."""
+    """Wall time of new processes, in turn, until a first forecast. The profiles share kernels."""
     script = (
         "from dyfor.engine.forecaster import Forecaster, compile_kernels;"
         "compile_kernels(Forecaster({!r}).settings)"
     )
 
+    def start(profile, cache):
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", script.format(profile)], env=environment, check=True)
+
     def rows():
-        for profile in ("paper",) if quick else ("paper", "templates"):
-            with tempfile.TemporaryDirectory() as cache:
-                command = [sys.executable, "-c", script.format(profile)]
-                environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        with tempfile.TemporaryDirectory() as cache:
+            for profile in ("paper",) if quick else ("paper", "templates", "trading-rules"):
+                yield (
+                    profile,
+                    *(timed(start, profile, cache, clock=time.perf_counter)[0] for _ in range(2)),
+                )
 
-                def start(command=command, environment=environment):
-                    subprocess.run(command, env=environment, check=True)
-
-                yield profile, *(timed(start, clock=time.perf_counter)[0] for _ in range(2))
-
-    show("Seconds to compile", ["Profile", "First start", "With the cache"], rows())
+    show("Seconds to start", ["Profile", "First", "Second"], rows())
 
 
 PARTS = {
