@@ -6,7 +6,7 @@ import numpy as np
 
 from dyfor.engine import Forecaster
 from dyfor.engine.messages import Forecast
-from dyfor.replay.accuracy import mse
+from dyfor.replay.accuracy import mae, mse
 
 from .. import markdown, synthetic
 from ..playing import observations
@@ -81,22 +81,25 @@ def _plot(study: Study, cases: list[errors.Case]) -> None:
 
 
 def training_error(forecaster: Forecaster, _: Forecast) -> list[float]:
-    """Note each run's mean squared error on its window, in the series' units."""
-    model = forecaster.model
-    return [run.loss * model.terminals.frames[0].scale ** 2 for run in model.runs]
+    """Note each run's mean squared or absolute error on its window, in the series' units."""
+    model, power = forecaster.model, 1 if forecaster.settings.fitness.measure == "mad" else 2
+    return [run.loss * model.terminals.frames[0].scale ** power for run in model.runs]
 
 
 def sincos(study: Study) -> str:
-    """Moskowitz's table 7: a fit to the whole series, with nothing forecast."""
-    values = synthetic.sincos()
+    """Moskowitz's table 7: a fit to the whole series, under both errors that it may have used."""
+    values, measures = synthetic.sincos(), {"MAD": mae, "MSE": mse}
     series = data.foreseen(values, {"x": np.arange(len(values))})
     rows: list[list[markdown.Cell]] = []
     for variant in study.variants:
-        fits = study.play(variant, "SINCOS", series, training_error)[-1]
-        mean, best = study.published(variant, "mean"), study.published(variant, "best")
-        rows.append([variant, mean, spread(fits), best, fits.min()])
-    default = study.play(DEFAULT, "SINCOS", series, errors.combined)[:, errors.COMBINED]
+        rows.append([variant, study.published(variant, "mean"), study.published(variant, "best")])
+        for measure in measures:
+            fits = study.play(variant, measure, series, training_error)[-1]
+            rows[-1] += spread(fits), fits.min()
+    default = study.play(DEFAULT, "", series, errors.combined)[:, errors.COMBINED]
     for name, forecasts in ((RANDOM_WALK, values), (DEFAULT, default)):
-        rows.append([f"{name}, one step ahead", None, mse(values[1:], forecasts[:-1]), None, None])
-    header = ["Model", "Mean: published", "Mean: ours", "Best: published", "Best: ours"]
-    return markdown.table("SINCOS: MSE of the fit", header, rows)
+        rows.append([f"{name}, one step ahead", None, None])
+        for error in measures.values():
+            rows[-1] += error(values[1:], forecasts[:-1]), None
+    header = [f"{each}: {of}" for each in ("Published", *measures) for of in ("runs", "best")]
+    return markdown.table("SINCOS: error of the fit", ["Model", *header], rows)
