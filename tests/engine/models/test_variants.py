@@ -54,7 +54,9 @@ def test_formulas_evaluate_to_the_forecasts(profile, tables):
             found = formulas.evaluate(run.formula, VALUES[: step + 1], inputs)
             assert found == pytest.approx(run.forecast, rel=1e-12)
     assert message.status == "ready"
-    assert message.forecasts[0].value == pytest.approx(np.mean([run.forecast for run in message.top]))
+    assert message.forecasts[0].value == pytest.approx(
+        np.mean([run.forecast for run in message.top])
+    )
 
 
 @variants
