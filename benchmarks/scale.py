@@ -167,6 +167,10 @@ def measure(address: str, series: dict[str, Stored], options: argparse.Namespace
             trial.wait()
             rate = options.observations / (time.perf_counter() - started)
             cost = (cpu_seconds(daemon.pid) - cpu) / options.observations
+            trial.send(
+                options.observations // 3, rate / 2
+            )  # The broker's JIT warms to small batches.
+            trial.wait()
             paced = trial.send(options.observations // 2, rate / 2)
             trial.wait()
             delays = [trial.received[number] - trial.sent[number] for number in paced]

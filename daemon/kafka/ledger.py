@@ -27,7 +27,7 @@ class TopicLedger:
     """The pipeline's ledger on Kafka."""
 
     ordered = False
-    rest = 0.01  # The broker refuses a transaction until it has marked the end of the last.
+    rest = 0.02  # Commits back to back would cost more CPU than the forecasts in them.
 
     def __init__(self, custody: Custody, layout: Layout, state: State, progress: Progress) -> None:
         self.custody, self.partition = custody, custody.partition
