@@ -14,7 +14,8 @@ _FEWEST_ERRORS = 5
 _SPREAD_RATE = 0.07
 _MULTIPLIER_RATE = 0.08
 _MULTIPLIER_BOUNDS = (0.3, 12.0)
-_WILD = 6.0  # An error counts as at most this many spreads, unless the one before was wild too.
+_WILD = 6.0  # An error counts as at most this many spreads.
+_RECENT = 8
 
 
 class Tracker(Struct, array_like=True):
@@ -23,7 +24,7 @@ class Tracker(Struct, array_like=True):
     multiplier: float
     spread: float = 0.0
     errors: int = 0
-    previous: float = 0.0
+    recent: list[float] = []
 
     def record(self, error: float, level: float) -> None:
         """Learn from one absolute error."""
@@ -31,10 +32,12 @@ class Tracker(Struct, array_like=True):
             missed = error > self.multiplier * self.spread
             moved = self.multiplier * (1 + _MULTIPLIER_RATE * (missed - (1 - level)))
             self.multiplier = min(max(moved, _MULTIPLIER_BOUNDS[0]), _MULTIPLIER_BOUNDS[1])
-        counted = min(error, _WILD * max(self.spread, self.previous)) if self.errors else error
         self.errors += 1
-        self.spread += max(_SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
-        self.previous = error if counted == error or not self.spread else counted
+        self.recent = [*self.recent[1 - _RECENT :], error]
+        counted = min(error, _WILD * self.spread) if self.errors > _FEWEST_ERRORS else error
+        spread = self.spread + max(_SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
+        # When all the latest errors are of another order, the scale itself has changed.
+        self.spread = min(max(spread, min(self.recent[-3:]) / 2), _WILD * max(self.recent))
 
 
 class Intervals(Struct):

@@ -18,13 +18,16 @@ WILD = 4.0
 FEW = 3
 """Its own way back, and one other spike."""
 ABSURD = 100.0
+"""A change is wild too if this many times the size of all but..."""
+ABSURD_SHARE = 0.15
+"""...this share of the others that are not zero, as a sensor's error code is."""
 RETURN = 0.35
 """A spike ends this close to where it began, as a share of its height."""
 
 
 @inner
 def fill(observed: Values, missed: Values, season: int, y: Values, trust: Values) -> int:
-    """Copy the observations to `y`, leaving room for missed steps so that the season keeps its phase.
+    """Copy the observations to `y`, with room for missed steps to keep the season in phase.
 
     Return the length. Every trust is that of the change into the same place.
     """
@@ -57,15 +60,20 @@ def repair(y: Values, trust: Values, season: int) -> None:
     """Take the wild changes out of `y`, and set their trust to 0."""
     if len(y) < FEWEST_VALUES:
         return
-    usual, last = 0.0, len(y) - 1
+    usual, last, streak, absurd = 0.0, len(y) - 1, 0, False
     for t in range(1, len(y)):
         size = abs(y[t] - y[t - 1])
-        if size > WILD * usual and _is_wild(y, t, season, WILD):
+        wild, absurd = _judge(y, t, season) if size > WILD * usual else (False, False)
+        streak = streak + 1 if wild else 0
+        if streak >= (5 if absurd else 3):  # So many in a row are turbulence.
+            for earlier in range(t - streak + 1, t):
+                trust[earlier] = 1.0
+        elif wild:
             trust[t] = -1.0
         else:
             usual += 0.1 * (size - usual)
     # The latest reading may be a spike or a new level. Prices jump, and things with seasons return.
-    doubt = trust[last] < 0 and (season > 1 or _is_wild(y, last, season, ABSURD))
+    doubt = season > 1 or absurd
     for t in range(1, last):
         height = abs(y[t] - y[t - 1])
         if min(trust[t], trust[t + 1]) < 0 and abs(y[t + 1] - y[t - 1]) < RETURN * height:
@@ -83,11 +91,17 @@ def repair(y: Values, trust: Values, season: int) -> None:
 
 
 @inner
-def _is_wild(y: Values, t: int, season: int, factor: float) -> bool:
-    least = abs(y[t] - y[t - 1]) / factor
-    if t > season > 1 and abs(y[t - season] - y[t - season - 1]) > least:
-        return False
-    alike = -1
-    for other in range(max(1, t - NEIGHBOURHOOD), min(len(y), t + NEIGHBOURHOOD)):
-        alike += abs(y[other] - y[other - 1]) > least
-    return alike <= FEW
+def _judge(y: Values, t: int, season: int) -> tuple[bool, bool]:
+    """Tell whether the change into `t` is wild, and whether it is absurd."""
+    size = abs(y[t] - y[t - 1])
+    if t > season > 1 and WILD * abs(y[t - season] - y[t - season - 1]) > size:
+        return False, False
+    alike, near, moving = -1, -1, 0
+    around = y[max(0, t - NEIGHBOURHOOD) : t + NEIGHBOURHOOD]
+    for other in range(len(around) - 1):
+        change = abs(around[other + 1] - around[other])
+        alike += WILD * change > size
+        near += ABSURD * change > size
+        moving += change > 0
+    absurd = near < ABSURD_SHARE * moving
+    return alike <= FEW or absurd, absurd

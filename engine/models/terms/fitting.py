@@ -34,6 +34,8 @@ SMALL_SHARE = 0.4
 REACH = 1.5
 MARGIN = 0.1
 SPARE_ROWS = 1.0
+OFFSET_DOUBT = 3.0
+CONSTANT_COST = 3.0
 
 
 class Fit(NamedTuple):
@@ -44,6 +46,7 @@ class Fit(NamedTuple):
     weighted: Table
     """The same times the rows' weights."""
     weights: Row
+    ones: Row
     products: Matrix
     swept: Matrix
     costs: Matrix
@@ -79,15 +82,10 @@ def refit(solution: Solution, task: Task, target: Row, weights: Row, fit: Fit) -
         _sweep(fit, count)
         if turn == 2:
             break
+        _errors(fit, count, errors[:rows])
         for t in range(rows):
-            errors[t] = fit.columns[0, t]
-        for index in range(1, count + 1):
-            weight, column = np.float32(fit.swept[0, index]), fit.columns[index]
-            for t in range(rows):
-                errors[t] -= weight * column[t]
-        for t in range(rows):
-            sizes[t], errors[t] = abs(errors[t]) * math.sqrt(weights[t]), 1.0
-        mean = dot(sizes[:rows], errors) / rows
+            sizes[t] = abs(errors[t]) * math.sqrt(weights[t])
+        mean = dot(sizes[:rows], fit.ones) / rows
         limit = np.float32(HUBER * mean + 1e-30)
         for t in range(rows):
             fit.weights[t] = weights[t] * limit / (sizes[t] if sizes[t] > limit else limit)
@@ -153,7 +151,7 @@ def prune(solution: Solution, task: Task, fit: Fit) -> None:
 
 
 @inner
-def settle(solution: Solution, task: Task, fit: Fit) -> None:
+def settle(solution: Solution, task: Task, weights: Row, fit: Fit) -> None:
     """Write the solution's weights, from both windows, and the bounds that keep it sane."""
     count, rows = solution["count"], task.rows
     noise = max(0.0, fit.swept[0, 0]) / max(1, rows - count)
@@ -164,6 +162,7 @@ def settle(solution: Solution, task: Task, fit: Fit) -> None:
     _sweep(fit, count)
     for index in range(count):
         solution["weights"][index] = fit.swept[0, 1 + index]
+    solution["offset"] = _offset(fit, count, weights[task.first : task.first + rows])
     # The small window keeps a little of the large, or it could not fit many terms.
     old = rows - int(SMALL_SHARE * rows)
     for i in range(count + 1):
@@ -188,6 +187,29 @@ def settle(solution: Solution, task: Task, fit: Fit) -> None:
 
 
 @inner
+def _errors(fit: Fit, count: int, errors: Row) -> None:
+    for t in range(len(errors)):
+        errors[t] = fit.columns[0, t]
+    for index in range(1, count + 1):
+        weight, column = np.float32(fit.swept[0, index]), fit.columns[index]
+        for t in range(len(errors)):
+            errors[t] -= weight * column[t]
+
+
+@inner
+def _offset(fit: Fit, count: int, weights: Row) -> float:
+    """Return what the robust fit leaves of the mean, as far as that is beyond doubt."""
+    errors, weighted = fit.columns[MAX_TERMS + 2][: len(weights)], fit.weighted[MAX_TERMS + 2]
+    _errors(fit, count, errors)
+    for t in range(len(weights)):
+        weighted[t] = errors[t] * weights[t]
+    total, doubt = dot(errors, weights), OFFSET_DOUBT * dot(weighted[: len(weights)], weighted)
+    if not doubt < total * total < 1e60:
+        return 0.0
+    return (total - doubt / total) / dot(weights, fit.ones)
+
+
+@inner
 def _range(values: Row) -> tuple[float, float]:
     lowest = highest = values[0]
     for value in values:
@@ -209,6 +231,8 @@ def _cost(program: Program, task: Task) -> float:
     for node in program:
         if node & 255 == nodes.TERMINAL:
             cost += task.terminals[node >> 8]["cost"]
+        elif node & 255 == nodes.CONSTANT:
+            cost += CONSTANT_COST
     return cost
 
 

@@ -50,6 +50,7 @@ def room_for(terminals: int, rows: int) -> Room:
         columns=new_table(size, width),
         weighted=new_table(size, width),
         weights=new_table(1, width)[0],
+        ones=np.ones(width, np.float32),
         products=np.zeros((size, size)),
         swept=np.zeros((size, size)),
         costs=np.zeros(size),

@@ -34,12 +34,15 @@ SEASON_CHECK = 16
 WORTH_THREADS = 100
 """Below this many generations an arrival, handing runs to threads costs more than it saves."""
 
-CHEAPEST_TERM = 2.0
-DEAREST_TERM = 7.0
-CHEAPEST_NODE = 1.5
-DEAREST_NODE = 6.0
+CHEAPEST_TERM = 3.0
+DEAREST_TERM = 8.0
+CHEAPEST_NODE = 4.0
+DEAREST_NODE = 10.0
 SHORTEST_LONGEST = 0.1
-ALARM = 6.0
+SUDDEN_ALLOWANCE = 2.0
+SUDDEN_ALARM = 4.0
+GRADUAL_ALLOWANCE = 0.9
+GRADUAL_ALARM = 5.0
 
 
 class TermsModel(Model):
@@ -126,7 +129,7 @@ class TermsModel(Model):
         for index in best.tolist():
             run = self._state.runs[index]
             window = min(self._state.windows.item(index)[0], end - 1)
-            solution = self._state.solutions[index, run["chosen"]]
+            solution = self._state.solutions.item(index, int(run["chosen"]))
             top.append(writer.run(index, window, solution, float(run["usual"])))
         path = [sum(run.forecast for run in top) / len(top)]
         if horizon > 1:
@@ -224,7 +227,8 @@ def _characters(count: int, shortest: int, longest: int) -> np.ndarray:
         runs[index]["term_cost"] = DEAREST_TERM + caution * (CHEAPEST_TERM - DEAREST_TERM)
         nervous = index % 2
         runs[index]["node_cost"] = CHEAPEST_NODE if nervous else DEAREST_NODE
-        runs[index]["alarm"] = ALARM if nervous else math.inf
+        runs[index]["allowance"] = (SUDDEN_ALLOWANCE if patience == 1 else GRADUAL_ALLOWANCE) if nervous else math.inf
+        runs[index]["alarm"] = SUDDEN_ALARM if patience == 1 else GRADUAL_ALARM
         share = 1.0 if patience == 1 else SHORTEST_LONGEST * (1 + 1.5 * (index // 2 % 3))
         runs[index]["longest"] = max(shortest, int(longest * share))
     runs["chosen"], runs["since_shift"] = LIVE, 1 << 30

@@ -23,7 +23,7 @@ SERIES = np.dtype(
 Series = Any
 """One record of `SERIES`."""
 
-MEMORY = 0.99
+MEMORY = 0.995
 MOST_DEFICIT = 8.0
 """A run falls no further behind than this, so that it can come back."""
 ERROR_RATE = 0.1

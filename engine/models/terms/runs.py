@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernel import inline, inner, kernel
-from ...programs.nodes import copy_nodes
+from ...programs.nodes import TERMINAL, copy_nodes
 from ...run.dormant import injected_ages, slot
 from ...run.windows import adapt
-from .fitting import TILT, Fit, Task, prune, refit, settle
-from .search import Nursery, generation, try_terminals
+from .fitting import TILT, Fit, Task, admit, prune, refit, settle
+from .search import HOPE, Nursery, generation, try_terminals
 from .solutions import Point, change, program_in
 from .table import Data, Scales
 from .terminals import Terminals
@@ -26,12 +26,14 @@ RUN = np.dtype(
         # The run's character, which is fixed.
         ("term_cost", "<f8"),
         ("node_cost", "<f8"),
-        ("alarm", "<f8"),  # Errors of this many times the usual cut the window.
+        ("allowance", "<f8"),  # Loss beyond this adds to the strain...
+        ("alarm", "<f8"),  # ...and this much strain cuts the window.
         ("longest", "<i4"),
         # Its state.
         ("chosen", "<i4"),  # The solution that forecasts: the live one, or a dormant one.
-        ("surprises", "<i4"),  # Alarming errors in a row.
+        ("strained", "<i4"),  # Arrivals since there was no strain.
         ("since_shift", "<i4"),
+        ("strain", "<f8"),
         ("usual", "<f8"),  # The live solution's usual error, in the series' units.
         ("small_lead", "<f8"),  # The small window's recent advantage over the large.
         ("error", "<f8"),  # Of the latest forecast, in the series' units.
@@ -46,8 +48,9 @@ PAIR_MEMORY = 0.95
 PAIR_MARGIN = 2.5
 SHRINK = 0.08
 SHORTEST_PAIR = 30
-USUAL_RATE = 0.1
-NOTICEABLE = 0.5
+USUAL_RATE = 0.03
+YOUNG_RATE = 3.0
+NOTICEABLE = 0.1
 """An error alarms only if it is also this share of the usual change."""
 DORMANT_MEMORY = 0.9
 DORMANT_MARGIN = 3.0
@@ -55,8 +58,11 @@ DORMANT_DEFICIT = 1.0
 DORMANT_CAP = 8.0
 EFFORT = 150.0
 """A window of fewer rows gets as many more generations as cost the same."""
-MOST_EFFORT = 8.0
+MOST_EFFORT = 16.0
 TAILS = 3.0
+FRESH = 24.0
+LOST = 0.02
+PATIENCE = 0.7
 
 
 class Runs(NamedTuple):
@@ -131,7 +137,7 @@ def _judge(
     error, usual = actual - expected, run["usual"] / unit
     run["error"], run["since_shift"] = error * unit, min(run["since_shift"] + 1, 1 << 30)
     if not trusted:
-        run["surprises"] += 1
+        run["strained"] += 1
         adapt(window, 1, arrival.shortest, run["longest"], STREAK)
         return
 
@@ -149,26 +155,26 @@ def _judge(
     moves = 0.0
     for t in range(max(0, column - 20), column):
         moves += abs(data.target[t]) / 20
-    alarming = (
-        abs(error) > max(run["alarm"] * usual, NOTICEABLE * moves) and window["size"] > STREAK
-    )
-    run["surprises"] = run["surprises"] + 1 if alarming else 0
+    # One error, however large, may be a stray: it takes at least two to raise the alarm.
+    excess = loss(error, max(usual, NOTICEABLE * moves)) - run["allowance"]
+    run["strain"] = max(0.0, run["strain"] + min(excess, 0.6 * run["alarm"]))
+    run["strained"] = run["strained"] + 1 if run["strain"] else 0
     advantage = loss(error + TILT * tilt, usual) - loss(error - (1 - TILT) * tilt, usual)
     run["small_lead"] = max(0.0, PAIR_MEMORY * run["small_lead"] + advantage)
     regime = window["regime"]
-    if run["surprises"] >= 2:  # A break: what came before it is of no more use.
+    if run["strain"] > run["alarm"] and window["size"] > run["strained"] + STREAK:  # A break: what came before it is of no more use.
         adapt(
-            window, min(-1, run["surprises"] - window["size"]), arrival.shortest, run["longest"], 1
+            window, run["strained"] - window["size"], arrival.shortest, run["longest"], 1
         )
-        run["usual"], run["surprises"], run["small_lead"] = abs(error) * unit, 0, 0.0
+        run["usual"], run["strain"], run["small_lead"] = abs(error) * unit, 0.0, 0.0
         run["since_shift"] = 0
     else:
         shrink = run["small_lead"] > PAIR_MARGIN and window["size"] > SHORTEST_PAIR
         step = -int(SHRINK * window["size"]) if shrink else 1
-        if adapt(window, step, arrival.shortest, run["longest"], STREAK) and not run["surprises"]:
-            if abs(error) <= 2 * usual:
-                solutions[slot(window, 0, SLOTS)] = solutions[LIVE]
-        rate = max(USUAL_RATE, 1 / window["size"])
+        stable = adapt(window, step, arrival.shortest, run["longest"], STREAK)
+        if stable and not run["strain"] and abs(error) <= 2 * usual:
+            solutions[slot(window, 0, SLOTS)] = solutions[LIVE]
+        rate = max(USUAL_RATE, YOUNG_RATE / (window["size"] + YOUNG_RATE))
         counted = min(abs(error), 4 * max(usual, 0.05 * moves)) if usual > 0 else abs(error)
         run["usual"] += rate * (counted * unit - run["usual"])
     if window["regime"] != regime:
@@ -201,17 +207,29 @@ def _evolve(
                 copy_nodes(program_in(dormant["terms"], number), population[place])
                 place += 1
 
+    # Few rows cannot show a term's worth unless its companions are there too. So a run that is lost
+    # starts again from a constant and the last two values, and breeds a term to go with them.
+    lost = task.rows < FRESH and abs(run["error"]) > LOST * live["reach"] * live["unit"]
+    if lost:
+        live["count"] = 1 + min(2, arrival.lags)
+        for number in range(live["count"]):
+            live["terms"][number, 0] = number << 8 | TERMINAL
     refit(live, task, data.target, data.weights, room.fit)
-    prune(live, task, room.fit)
+    if not lost:
+        prune(live, task, room.fit)
     scored, bare = 0, room.nursery.children[0][:1]
-    for _ in range(
-        int(max(1.0, min(MOST_EFFORT, EFFORT / task.rows)) * max(1, arrival.generations))
-    ):
-        scored += try_terminals(live, terminals.offered, stream, task, room.fit, bare)
+    rounds = int(max(1.0, min(MOST_EFFORT, EFFORT / task.rows)) * max(1, arrival.generations))
+    for turn in range(rounds):
         if arrival.generations:
-            scored += generation(
-                population, live, terminals.grammar, stream, task, room.fit, room.nursery
-            )
-    settle(live, task, room.fit)
+            best, count = generation(population, live, terminals.grammar, stream, task, room.fit, room.nursery)
+            scored += count
+            if lost and turn < rounds * PATIENCE:
+                continue
+            if best > -HOPE:
+                admit(program_in(population, 0), live, task, room.fit)
+        if lost:
+            prune(live, task, room.fit)
+        scored += try_terminals(live, terminals.offered, stream, task, room.fit, bare)
+    settle(live, task, data.weights, room.fit)
     live["centre"], live["unit"], live["regime"] = scales[0, 0], scales[0, 1], arrival.regime
     return scored * task.rows

@@ -21,7 +21,7 @@ NEWCOMERS = 0.35
 CROSSOVER = 0.4
 REFINEMENT = 0.1
 """Share of children that are mutations of a term in use."""
-TERMINALS_TRIED = 32
+TERMINALS_TRIED = 24.0
 HOPE = 4.0
 """A candidate that falls this short may still pay by replacing a term."""
 
@@ -64,16 +64,14 @@ def generation(
     task: Task,
     fit: Fit,
     nursery: Nursery,
-) -> int:
-    """Score the population, put its best on trial, and breed the next. Return the nodes scored."""
+) -> tuple[float, int]:
+    """Score the population and breed the next, led by its best. Return that's worth, and the nodes."""
     children, losses = nursery
     best, scored = 0, 0
     for index in range(len(population)):
         program = program_in(population, index)
         losses[index] = -worth(program, solution["count"], task, fit)
         best, scored = index if losses[index] < losses[best] else best, scored + len(program)
-    if losses[best] < HOPE:
-        admit(program_in(population, best), solution, task, fit)
     copy_nodes(population[best], children[0])
     for index in range(1, len(population)):
         child, draw = children[index], uniform(stream)
@@ -91,4 +89,4 @@ def generation(
             child[rest] = 0
     for index in range(len(population)):
         copy_nodes(children[index], population[index])
-    return scored
+    return -losses[best], scored

@@ -17,6 +17,8 @@ SUGGESTED = 1.5
 """The same, for a season that the calendar suggests or that is in use."""
 BASE_SHARE = 0.5
 """A divisor of the best period is the season if it explains this share as much."""
+UNDONE = 1.9
+MOST_UNDONE = 0.85
 RECENT = 160
 WEEK = 7
 
@@ -34,7 +36,7 @@ def detect(y: Values, hints: tuple[int, int, int], changes: Row, sums: Row) -> t
         lately, its_share = _best_period(changes[-RECENT:], hints, sums)
         if its_share > 2 * max(share, 0.1) and period % lately:
             return lately, 1
-    for base in range(3, period // 2 + 1):
+    for base in range(3, period // 4 + 1):
         if period % base == 0 and _explained(changes, base, hints, sums) > BASE_SHARE * share:
             return base, period
     return period, 1
@@ -47,11 +49,17 @@ def _standardise(y: Values, changes: Row) -> None:
     drift, size = (y[count] - y[0]) / count, 0.0
     for t in range(min(count, 24)):
         size += abs(y[t + 1] - y[t] - drift) / min(count, 24)
-    total = 0.0
+    squares, products = 1e-9, 0.0
     for t in range(count):
         change = y[t + 1] - y[t] - drift
         size += 0.02 * (abs(change) - size)
         changes[t] = max(-4.0, min(4.0, change / size)) if size > 0 else 0.0
+        squares += changes[t] ** 2
+        products += changes[t] * changes[t - 1] if t else 0.0
+    # Noise makes each change undo part of the last, which would drown a gentle season.
+    undone, total = max(0.0, min(MOST_UNDONE, -UNDONE * products / squares)), changes[0]
+    for t in range(1, count):
+        changes[t] += undone * changes[t - 1]
         total += changes[t]
     squares = 1e-9
     for t in range(count):

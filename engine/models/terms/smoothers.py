@@ -13,8 +13,8 @@ Sources = NDArray[np.float64]
 
 LEVEL_RATES = (0.5, 0.2, 0.05, 0.01)
 PROFILES = ("fast", "slow", "wide", "long", "fast_pct", "slow_pct", "long_pct")
-"""Ways to average a phase's changes over the cycles. `wide` takes in the neighbouring phases, `long`
-follows the long season, and `pct` averages changes relative to the level."""
+"""Ways to average a phase's changes over the cycles. `wide` takes in the neighbouring phases,
+`long` follows the long season, and `pct` averages changes relative to the level."""
 MISSES = ("miss", "misses", "excess")
 """How far the last change missed the profile, and two sums of such misses with longer memories."""
 

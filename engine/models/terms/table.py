@@ -17,10 +17,10 @@ Scales = NDArray[np.float64]
 """A centre and a unit for the series, and for each input."""
 
 LIMIT = 1e5
+OWN = 0.0
 SCALE_SPAN = 128
 VOLATILITY_RATE = 0.05
 VOLATILITY_FLOOR = 0.1
-VOLATILITY_POWER = 0.5
 
 
 class Data(NamedTuple):
@@ -129,6 +129,7 @@ def _weigh(target: Row, trust: Values, weights: Row) -> None:
     for t in range(len(target) - 1, -1, -1):
         volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
     for t in range(len(target)):
-        volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
-        calm = overall / (volatility + VOLATILITY_FLOOR * overall)
-        weights[t] = trust[t] * calm ** (2 * VOLATILITY_POWER)
+        step = VOLATILITY_RATE * (abs(target[t]) - volatility)
+        calm = overall / (volatility + OWN * step + VOLATILITY_FLOOR * overall)
+        volatility += step
+        weights[t] = trust[t] * calm * math.sqrt(calm)

@@ -80,7 +80,7 @@ def terminals_for(lags: int, season: int, long_season: int, inputs: int) -> Term
         leaves += [terminals(len(rows) - inputs * (lags + 1), inputs * (lags + 1))] * 2
         first = range(len(rows) - inputs * (lags + 1), len(rows), lags + 1)
         leaves += [terminals(first.start, inputs)._replace(stride=first.step)] * 3
-    functions = named("*") * 4 + named("+", "-", "/", "abs", "min", "max", "sin")
+    functions = named("*") * 4 + named("+", "-", "/", "abs", "min", "max")
     return Terminals(table, offered, new_grammar([*functions, *leaves]))
 
 

@@ -1,6 +1,8 @@
 """A solution as a formula in the series' units, and the forecast that the formula comes to."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +10,8 @@ from numpy.typing import NDArray
 from ...history import History
 from ...messages import Run
 from ...programs import formulas, nodes
-from ...programs.formulas import PRODUCT, SUM, Text, number, variable
+from ...programs.formulas import ATOM, PRODUCT, SUM, Text, number
+from ...programs.primitives import FUNCTIONS
 from .smoothers import INPUTS, LEVEL_RATES, LEVELS, MISSES, ONE, PROFILES, ZERO, Sources, Y
 from .solutions import Solution
 from .table import Scales
@@ -20,6 +23,16 @@ _SYMBOLS = dict(
         start=LEVELS,
     )
 )
+_LAST_VALUE = nodes.make(nodes.TERMINAL, 1)
+_variable = lru_cache(maxsize=1024)(formulas.variable)
+
+
+class _Part(NamedTuple):
+    """An expression, its value, and what that is divided by to give the table's."""
+
+    text: Text
+    value: float
+    unit: float
 
 
 class Writer:
@@ -40,104 +53,131 @@ class Writer:
     ) -> None:
         self._history, self._sources, self._now = history, sources, end - 1
         self._terminals, self._scales, self._floor = terminals, scales.tolist(), floor
+        self._observed = history.values
         self._where: dict[str, float] = {}
 
     def run(self, index: int, window: int, solution: Solution, usual: float) -> Run:
         """Describe a run. Weights get as many digits as its `usual` error makes worth printing."""
-        centre, unit, count, _, reach, _, terms, weights, _, bounds = solution.item()
-        self._where, self._scales[0] = {}, [centre, unit]
-        digits = 3 + min(3, max(0, int(math.log10(1e-9 + reach * unit / (usual + 1e-300)) - 0.5)))
-        last, forecast = self._read(Y, 0)
-        parts = [
-            self._term(terms[each], weights.item(each) * unit, bounds[each], digits)
-            for each in range(count)
-        ]
-        text, lowest, highest = (
-            last,
-            max(self._floor, forecast - reach * unit),
-            forecast + reach * unit,
-        )
-        for weight, factor, value in sorted(parts, key=lambda part: not part[1]):
-            size = _short(abs(weight))
-            product = size if not factor else factor if size == "1" else f"{size}*{factor}"
-            text += f" {'-' if weight < 0 else '+'} {product}"
-            forecast += weight * value
-        text, forecast = _held(text, forecast, lowest, highest)
+        centre, unit, count, _, reach, offset, _, terms, weights, _, bounds = solution
+        self._where, self._scales[0], reach = {}, (centre, unit), reach * unit
+        digits = 3 + min(3, max(0, int(math.log10(1e-9 + reach / (usual + 1e-150)) - 0.7)))
+        name, last = self._read(Y, 0)
+        # A term in the last value alone is merged with the last value that all start from.
+        lead, added, constant = _Part(Text(name), last, 1.0), [], offset * unit
+        for each in range(count):
+            root = terms.item(each, 0)
+            bare = root & 255 == nodes.TERMINAL
+            part = self._terminal(root >> 8) if bare else self._tree(terms[each], bounds[each])
+            weight = float(f"{weights.item(each) * unit / part.unit:.{digits}g}")
+            if part.text.known is not None:
+                constant += weight * part.value
+            elif root == _LAST_VALUE:
+                lead = None
+                constant += last - part.value
+                added.insert(0, (round(1 + weight, 12), part))
+            else:
+                added.append((weight, part))
+        if lead:
+            added.insert(0, (1.0, lead))
+        places = digits - math.floor(math.log10(reach + 1e-150))
+        text, forecast = _sum(added, round(constant, places))
+        lowest = max(self._floor, last - reach)
+        text, forecast = _held(text, forecast, lowest, max(lowest, last + reach))
         return Run(index, forecast, window, text, self._where)
 
-    def _term(
-        self, slot: NDArray[np.int32], weight: float, bounds: NDArray[np.float32], digits: int
-    ) -> tuple[float, str, float]:
-        """Return a term's rounded weight, the text that it multiplies, and that text's value."""
-        root = slot.item(0)
-        if root & 255 == nodes.TERMINAL:  # The usual case, whose units cancel.
-            text, value, unit = self._terminal(root >> 8)
-            factor = "" if text.known == 1 else text.within(PRODUCT)
-            return _rounded(weight / unit, digits), factor, value
-        program = slot[: _length(slot.tolist())]
-        texts, values = {}, {}
-        for row in {node >> 8 for node in program.tolist() if node & 255 == nodes.TERMINAL}:
-            text, value, unit = self._terminal(row)
-            texts[row] = formulas.combine(nodes.DIVIDE, text, number(unit))
-            values[row] = value / unit
-        text, value = formulas.formula(program, texts), formulas.value(program, values)  # type: ignore[arg-type]
-        held, value = _held(text.text, value, *bounds.tolist())
-        factor = text.within(PRODUCT) if held == text.text else held
-        return _rounded(weight, digits), factor, value
+    def _tree(self, slot: NDArray[np.int32], bounds: NDArray[np.float32]) -> _Part:
+        part = self._subtree(slot.tolist())
+        lowest, highest = (float(f"{bound * part.unit:.4g}") for bound in bounds.tolist())
+        text, value = _held(part.text.text, part.value, lowest, highest)
+        return part if text == part.text.text else _Part(Text(text), value, part.unit)
 
-    def _terminal(self, row: int) -> tuple[Text, float, float]:
-        """Return a terminal's text and value in its source's units, and the size of its unit."""
+    def _subtree(self, rest: list[int]) -> _Part:
+        """Take a subtree from the front. Units are carried outwards wherever they factor out."""
+        node = rest.pop(0)
+        operation, argument = node & 255, node >> 8
+        if operation == nodes.TERMINAL:
+            return self._terminal(argument)
+        if operation == nodes.CONSTANT:
+            return _Part(number(argument / nodes.CONSTANT_SCALE), argument / nodes.CONSTANT_SCALE, 1)
+        function = FUNCTIONS[operation]
+        operands = [self._subtree(rest) for _ in range(function.arity)]
+        first, last = operands[0].unit, operands[-1].unit
+        if operation == nodes.MULTIPLY and 1e-60 < first * last < 1e60:
+            unit = first * last
+        elif operation == nodes.DIVIDE and first == last:
+            unit = 1.0
+        elif operation in (nodes.ABS, nodes.ADD, nodes.SUBTRACT, nodes.MIN, nodes.MAX):
+            unit = last if operands[0].text.known is not None else first
+            operands = [_in_unit(each, unit) for each in operands]
+        else:
+            unit, operands = 1.0, [_in_unit(each, 1.0) for each in operands]
+        text = formulas.combine(operation, *(each.text for each in operands))
+        return _Part(text, function.exact(*(each.value for each in operands)), unit)
+
+    def _terminal(self, row: int) -> _Part:
         plus, plus_lag, minus, minus_lag, scale, centred, _ = self._terminals.item(row)
         if plus == ONE:
-            return number(1.0), 1.0, 1.0
+            return _Part(number(1.0), 1.0, 1.0)
         centre, unit = self._scales[scale]
-        if plus == ZERO or max(plus_lag, minus_lag) > self._now:
-            return number(0.0), 0.0, unit
+        if plus == ZERO or plus_lag > self._now or minus_lag > self._now:
+            return _Part(number(0.0), 0.0, unit)
         text, value = self._read(plus, plus_lag)
         if minus != ZERO:
             other, its_value = self._read(minus, minus_lag)
-            return Text(f"{text} - {other}", SUM), value - its_value, unit
-        centre = _rounded(centre, 15) if centred else 0.0
-        return formulas.combine(nodes.SUBTRACT, Text(text), number(centre)), value - centre, unit
+            return _Part(Text(f"{text} - {other}", SUM), value - its_value, unit)
+        if not (centred and centre):
+            return _Part(Text(text, ATOM), value, unit)
+        centre = float(f"{centre:.15g}")
+        text += f" {'+' if centre < 0 else '-'} {_digits(abs(centre))}"
+        return _Part(Text(text, SUM), value - centre, unit)
 
     def _read(self, source: int, lag: int) -> tuple[str, float]:
         """Return the name and the value of a source at a lag."""
-        value, history = self._sources.item(source, self._now - lag), self._history
-        if source in _SYMBOLS:
-            symbol = _SYMBOLS[source]
-        else:
-            name, ahead = history.names[source - INPUTS] if source >= INPUTS else (None, False)
-            observed = history.values if name is None else history.inputs[source - INPUTS]
+        value, names = self._sources.item(source, self._now - lag), self._history.names
+        symbol = _SYMBOLS.get(source)
+        if symbol is None:
+            name, ahead = (None, False) if source == Y else names[source - INPUTS]
+            observed = self._observed if source == Y else self._history.inputs[source - INPUTS]
             if lag < len(observed) and observed.item(-1 - lag) == value:
-                return variable(name, ahead - lag), value
-            symbol = f"{'y' if name is None else f'input{1 + source - INPUTS}'}_repaired{lag}"
-        while (symbol, False) in history.names or (symbol, True) in history.names:
+                return _variable(name, ahead - lag), value
+            symbol = f"{'y' if source == Y else f'input{1 + source - INPUTS}'}_lag{lag}"
+        while names and ((symbol, False) in names or (symbol, True) in names):
             symbol += "_"
         self._where[symbol] = value
         return symbol, value
 
 
-def _length(slot: list[int]) -> int:
-    length, missing = 0, 1
-    while missing:
-        operation = slot[length] & 255
-        missing += (operation >= nodes.SIN) + (operation >= nodes.ADD) - 1
-        length += 1
-    return length
+def _sum(added: list[tuple[float, _Part]], constant: float) -> tuple[str, float]:
+    text, value = "", 0.0
+    for weight, part in added:
+        if weight:
+            factor = "" if abs(weight) == 1 else f"{_digits(abs(weight))}*"
+            text += f" {'-' if weight < 0 else '+'} {factor}{part.text.within(PRODUCT)}"
+            value += weight * part.value
+    if constant or not text:
+        text += f" {'-' if constant < 0 else '+'} {_digits(abs(constant))}"
+    return text[3:] if text[1] == "+" else f"-{text[3:]}", value + constant
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+def _in_unit(part: _Part, unit: float) -> _Part:
+    if part.unit == unit:
+        return part
+    if part.text.known is not None:
+        value = float(f"{part.value * unit / part.unit:.12g}")
+        return _Part(number(value), value, unit)
+    divisor = float(f"{part.unit / unit:.12g}")
+    text = formulas.combine(nodes.DIVIDE, part.text, number(divisor))
+    return _Part(text, part.value / divisor, unit)
 
 
-def _short(value: float) -> str:
+def _digits(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
 def _held(text: str, value: float, lowest: float, highest: float) -> tuple[str, float]:
-    """Hold a value within bounds, and show the bound only where it bites."""
+    """Hold a value within bounds, and show a bound only where it bites."""
     if value > highest:
-        return f"min({text}, {_short(highest)})", highest
+        return f"min({text}, {_digits(highest)})", highest
     if value < lowest:
-        return f"max({text}, {_short(lowest)})", lowest
+        return f"max({text}, {_digits(lowest)})", lowest
     return text, value

@@ -1,0 +1,166 @@
+"""What every kind of model must do."""
+
+import json
+import math
+import subprocess
+import sys
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from dyfor.config.model import Profile
+from dyfor.engine import Forecaster, ObservationError
+from tests import formulas
+from tests.engine.models.small import SMALL, small
+from tests.engine.series import messages, noise, seasonal, walk
+
+STEPS = np.arange(120.0)
+AWKWARD = {
+    "constant": np.full(120, 5.0),
+    "zero": np.zeros(120),
+    "ramp": 3 - 2 * STEPS,
+    "mostly zero": np.where(noise(120) > 1.5, 4.0, 0.0),
+    "stuck, then moving": np.where(STEPS < 60, 5.0, seasonal(120)),
+    "high level": 1e12 + seasonal(120),
+    "tiny": 1e-20 * seasonal(120),
+    "huge": 1e30 * seasonal(120),
+    "wild reading": np.where(STEPS == 70, 1e9, seasonal(120)),
+    "every scale": noise(120) * 10.0 ** np.random.default_rng(1).integers(-300, 99, 120),
+}
+
+
+@pytest.fixture(params=get_args(Profile))
+def profile(request):
+    return request.param
+
+
+def lines(forecaster, values):
+    return [message.to_json() for message in messages(forecaster, values)]
+
+
+def test_a_seed_repeats_whatever_the_threads(profile):
+    # So many generations that the default profile, too, finds threads worth using.
+    busy, values = {"evolution": {"generations": 25}}, seasonal(50)
+    assert lines(small(profile, **busy), values) == lines(small(profile, 3, **busy), values)
+
+
+def test_a_seed_repeats_in_another_process(profile):
+    values = seasonal(60).tolist()
+    script = (
+        "from dyfor.engine import Forecaster\n"
+        f"model = Forecaster({profile!r}, settings={SMALL})\n"
+        f"for value in {values}: print(model.update(value).to_json().decode())"
+    )
+    here = lines(small(profile), values)
+    there = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert there.stdout.splitlines() == here
+
+
+def test_another_seed_searches_otherwise(profile):
+    first, second = small(profile), small(profile, model={"seed": 1})
+    assert lines(first, seasonal(80)) != lines(second, seasonal(80))
+
+
+def test_series_that_share_a_thread_do_not_affect_each_other(profile):
+    alone, beside, other = small(profile), small(profile), small(profile, model={"lags": 5})
+    expected = lines(alone, walk(60))
+    for value, stranger, line in zip(walk(60), 1e30 * seasonal(60), expected, strict=True):
+        other.update(stranger, inputs={"x": stranger})
+        assert beside.update(value).to_json() == line
+    assert beside.to_bytes() == alone.to_bytes()
+
+
+def test_future_rows_change_no_earlier_message(profile):
+    values = seasonal(80)
+    changed = np.concatenate([values[:60], -values[60:]])
+    first, second = lines(small(profile), values), lines(small(profile), changed)
+    assert first[:60] == second[:60]
+    assert first[60] != second[60]
+
+
+def test_a_restored_forecaster_goes_on_byte_for_byte(profile):
+    steady, restarted = (small(profile, model={"horizon": 3}) for _ in range(2))
+    for step, (value, extra) in enumerate(zip(seasonal(90), noise(90, 1), strict=True)):
+        row = (value, step + step // 40, {"x": extra} if step % 7 else {}, {"z": step % 3})
+        restarted = Forecaster.from_bytes(restarted.to_bytes())
+        assert restarted.update(*row).to_json() == steady.update(*row).to_json()
+    assert restarted.to_bytes() == steady.to_bytes()
+
+
+def test_forecasting_changes_nothing(profile):
+    model = small(profile)
+    last = messages(model, seasonal(60))[-1]
+    before = model.to_bytes()
+    assert model.forecast(5)[0] == last.forecasts[0].value
+    model.forecast(2, xs=[{"new": 1}, {"new": 2}])
+    assert model.describe()["top"] == last.top
+    assert model.to_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ((math.nan, 40), "non_finite"),
+        ((1.0, 40, {"x": math.inf}), "non_finite"),
+        ((1e200, 40), "oversized"),
+        ((1.0, 40, {str(name): 0 for name in range(65)}), "oversized"),
+        (("many", 40), "malformed"),
+        ((1.0, "soon"), "malformed"),
+        ((1.0, 20), "late"),
+        ((29.0, 29), "repeated"),
+    ],
+)
+def test_a_refused_observation_changes_nothing(profile, row, reason):
+    model = small(profile)
+    for step in range(30):
+        model.update(step, step)
+    before = model.to_bytes()
+    with pytest.raises(ObservationError) as refusal:
+        model.update(*row)
+    assert refusal.value.reason == reason
+    assert model.to_bytes() == before
+
+
+def test_the_forecast_is_the_mean_of_three_formulas(profile):
+    values, heat, model = seasonal(120), noise(120, 1), small(profile)
+    values[1:] += heat[:-1]
+    values[80] = 1e6
+    for seen in range(1, 121):
+        message = model.update(values[seen - 1], inputs={"air temp": heat[seen - 1]})
+        if seen > 40:
+            assert message.status == "ready"
+            assert len({run.run for run in message.top}) == 3
+            mean = sum(run.forecast for run in message.top) / 3
+            assert message.forecasts[0].value == pytest.approx(mean, rel=1e-12)
+            for run in filter(lambda run: run.formula, message.top):
+                y, inputs = values[:seen].tolist(), {"air temp": heat[:seen].tolist()}
+                written = formulas.evaluate(run.formula, y, inputs, run.where)
+                assert written == pytest.approx(run.forecast, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+def test_awkward_series_give_finite_numbers(profile, kind):
+    sent = messages(small(profile, model={"horizon": 3}), AWKWARD[kind])
+    assert [message.seq for message in sent] == list(range(1, 121))
+    for message in sent[20:]:
+        for step in json.loads(message.to_json())["forecasts"]:  # JSON would hide NaN as null.
+            assert step["lower"] <= step["value"] <= step["upper"]
+        assert all(math.isfinite(run.forecast) for run in message.top)
+
+
+def test_state_levels_off(profile):
+    model, sizes = small(profile), []
+    for values in np.split(walk(1500), 3):
+        messages(model, values)
+        sizes.append(len(model.to_bytes()))
+    assert sizes[-1] < 1.25 * sizes[0]
+
+
+def test_changed_settings_relearn_from_the_kept_history(profile):
+    model = small("default")
+    messages(model, seasonal(70))
+    assert model.reconfigure(small(profile, model={"lags": 4}).settings)
+    message = model.update(10.0)
+    assert (message.seq, message.status) == (71, "ready")
+    assert not model.reconfigure(small(profile, model={"lags": 4}, signal={"short": True}).settings)
