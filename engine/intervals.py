@@ -37,7 +37,7 @@ class Tracker(Struct, array_like=True):
         counted = min(error, _WILD * self.spread) if self.errors > _FEWEST_ERRORS else error
         spread = self.spread + max(_SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
         # When all the latest errors are of another order, the scale itself has changed.
-        self.spread = min(max(spread, min(self.recent[-3:]) / 2), _WILD * max(self.recent))
+        self.spread = min(max(spread, min(self.recent[-4:]) / 2), _WILD * max(self.recent))
 
 
 class Intervals(Struct):

@@ -21,6 +21,7 @@ ABSURD = 100.0
 """A change is wild too if this many times the size of all but..."""
 ABSURD_SHARE = 0.15
 """...this share of the others that are not zero, as a sensor's error code is."""
+REVERTING = 1.7
 RETURN = 0.35
 """A spike ends this close to where it began, as a share of its height."""
 
@@ -73,7 +74,9 @@ def repair(y: Values, trust: Values, season: int) -> None:
         else:
             usual += 0.1 * (size - usual)
     # The latest reading may be a spike or a new level. Prices jump, and things with seasons return.
-    doubt = season > 1 or absurd
+    doubt = season > 1 or absurd or (trust[last] < 0 and _reverts(y[:last]))
+    for earlier in y[last - 5 : last]:  # Nothing is odd about coming back.
+        doubt &= abs(y[last] - earlier) > RETURN * abs(y[last] - y[last - 1])
     for t in range(1, last):
         height = abs(y[t] - y[t - 1])
         if min(trust[t], trust[t + 1]) < 0 and abs(y[t + 1] - y[t - 1]) < RETURN * height:
@@ -88,6 +91,15 @@ def repair(y: Values, trust: Values, season: int) -> None:
             change, trust[t], moved = 0.0, 0.0, True
         if moved:
             y[t - 1] = y[t] - change
+
+
+@inner
+def _reverts(y: Values) -> bool:
+    """Tell whether the series moves hardly further in eight steps than in one."""
+    near, far = 0.0, 0.0
+    for t in range(max(8, len(y) - NEIGHBOURHOOD), len(y)):
+        near, far = near + abs(y[t] - y[t - 1]), far + abs(y[t] - y[t - 8])
+    return far < REVERTING * near
 
 
 @inner

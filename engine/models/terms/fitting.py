@@ -27,14 +27,13 @@ RIDGE = 2e-6
 COLLINEAR = 5e-5
 EXACT = 1e-5
 """An error below this share of the target's squares is float32's own, and not worth reducing."""
-SHRINKAGE = 1.0
+SHRINKAGE = 1.5
 TILT = 0.3
 """The small window's share in the weights."""
 SMALL_SHARE = 0.4
 REACH = 1.5
 MARGIN = 0.1
 SPARE_ROWS = 1.0
-OFFSET_DOUBT = 3.0
 CONSTANT_COST = 3.0
 
 
@@ -151,7 +150,7 @@ def prune(solution: Solution, task: Task, fit: Fit) -> None:
 
 
 @inner
-def settle(solution: Solution, task: Task, weights: Row, fit: Fit) -> None:
+def settle(solution: Solution, task: Task, fit: Fit) -> None:
     """Write the solution's weights, from both windows, and the bounds that keep it sane."""
     count, rows = solution["count"], task.rows
     noise = max(0.0, fit.swept[0, 0]) / max(1, rows - count)
@@ -162,7 +161,6 @@ def settle(solution: Solution, task: Task, weights: Row, fit: Fit) -> None:
     _sweep(fit, count)
     for index in range(count):
         solution["weights"][index] = fit.swept[0, 1 + index]
-    solution["offset"] = _offset(fit, count, weights[task.first : task.first + rows])
     # The small window keeps a little of the large, or it could not fit many terms.
     old = rows - int(SMALL_SHARE * rows)
     for i in range(count + 1):
@@ -194,19 +192,6 @@ def _errors(fit: Fit, count: int, errors: Row) -> None:
         weight, column = np.float32(fit.swept[0, index]), fit.columns[index]
         for t in range(len(errors)):
             errors[t] -= weight * column[t]
-
-
-@inner
-def _offset(fit: Fit, count: int, weights: Row) -> float:
-    """Return what the robust fit leaves of the mean, as far as that is beyond doubt."""
-    errors, weighted = fit.columns[MAX_TERMS + 2][: len(weights)], fit.weighted[MAX_TERMS + 2]
-    _errors(fit, count, errors)
-    for t in range(len(weights)):
-        weighted[t] = errors[t] * weights[t]
-    total, doubt = dot(errors, weights), OFFSET_DOUBT * dot(weighted[: len(weights)], weighted)
-    if not doubt < total * total < 1e60:
-        return 0.0
-    return (total - doubt / total) / dot(weights, fit.ones)
 
 
 @inner

@@ -36,11 +36,12 @@ WORTH_THREADS = 100
 
 CHEAPEST_TERM = 3.0
 DEAREST_TERM = 8.0
-CHEAPEST_NODE = 4.0
-DEAREST_NODE = 10.0
+CHEAPEST_NODE = 3.0
+DEAREST_NODE = 8.0
 SHORTEST_LONGEST = 0.1
 SUDDEN_ALLOWANCE = 2.0
 SUDDEN_ALARM = 4.0
+STEADY_ALLOWANCE = 5.0
 GRADUAL_ALLOWANCE = 0.9
 GRADUAL_ALARM = 5.0
 
@@ -58,7 +59,7 @@ class TermsModel(Model):
             populations=np.zeros((count, POPULATION, MAX_NODES), np.int32),
             streams=new_streams(seed, count),
         )
-        self._state.solutions["unit"] = 1
+        self._state.solutions["unit"] = self._state.solutions["confidence"] = 1
         self._scales = np.array([[0.0, 1.0]])
         self._series = np.zeros(1, SERIES)
         self._series["top"], self._series["regime_age"] = (0, 1, 2), SETTLING
@@ -227,8 +228,9 @@ def _characters(count: int, shortest: int, longest: int) -> np.ndarray:
         runs[index]["term_cost"] = DEAREST_TERM + caution * (CHEAPEST_TERM - DEAREST_TERM)
         nervous = index % 2
         runs[index]["node_cost"] = CHEAPEST_NODE if nervous else DEAREST_NODE
-        runs[index]["allowance"] = (SUDDEN_ALLOWANCE if patience == 1 else GRADUAL_ALLOWANCE) if nervous else math.inf
-        runs[index]["alarm"] = SUDDEN_ALARM if patience == 1 else GRADUAL_ALARM
+        gradual = nervous and patience < 1
+        runs[index]["allowance"] = GRADUAL_ALLOWANCE if gradual else SUDDEN_ALLOWANCE if nervous else STEADY_ALLOWANCE
+        runs[index]["alarm"] = GRADUAL_ALARM if gradual else SUDDEN_ALARM
         share = 1.0 if patience == 1 else SHORTEST_LONGEST * (1 + 1.5 * (index // 2 % 3))
         runs[index]["longest"] = max(shortest, int(longest * share))
     runs["chosen"], runs["since_shift"] = LIVE, 1 << 30

@@ -47,11 +47,11 @@ def rank(series: NDArray[np.void], state: Runs, trusted: bool) -> None:
         for run in runs:
             run["deficit"] = min(MOST_DEFICIT, run["deficit"] - least)
     for place in range(3):
-        best = -1
-        for index in range(len(runs)):
+        best, least = 0, np.inf
+        for index, run in enumerate(runs):
             taken = (place > 0 and top[0] == index) or (place > 1 and top[1] == index)
-            if not taken and (best < 0 or runs[index]["deficit"] < runs[best]["deficit"]):
-                best = index
+            if not taken and run["deficit"] < least:
+                best, least = index, run["deficit"]
         top[place] = best
 
     now["regime_age"] = min(now["regime_age"] + 1, 1 << 30)

@@ -34,6 +34,8 @@ RUN = np.dtype(
         ("strained", "<i4"),  # Arrivals since there was no strain.
         ("since_shift", "<i4"),
         ("strain", "<f8"),
+        ("promised", "<f8"),  # Faded sums of the expected change squared...
+        ("delivered", "<f8"),  # ...and of the expected change times the actual one.
         ("usual", "<f8"),  # The live solution's usual error, in the series' units.
         ("small_lead", "<f8"),  # The small window's recent advantage over the large.
         ("error", "<f8"),  # Of the latest forecast, in the series' units.
@@ -60,7 +62,13 @@ EFFORT = 150.0
 """A window of fewer rows gets as many more generations as cost the same."""
 MOST_EFFORT = 16.0
 TAILS = 3.0
-FRESH = 24.0
+BOLD = 0.02
+RECORD_MEMORY = 0.98
+GENEROSITY = 1.3
+FAITH = 3.0
+PRIOR = 0.7
+WARY = 0.45
+FRESH = 16.0
 LOST = 0.02
 PATIENCE = 0.7
 
@@ -137,9 +145,17 @@ def _judge(
     error, usual = actual - expected, run["usual"] / unit
     run["error"], run["since_shift"] = error * unit, min(run["since_shift"] + 1, 1 << 30)
     if not trusted:
-        run["strained"] += 1
+        run["strained"], run["strain"] = run["strained"] + 1, max(run["strain"], WARY * run["alarm"])
         adapt(window, 1, arrival.shortest, run["longest"], STREAK)
         return
+
+    live = solutions[LIVE]
+    promised = expected / live["confidence"]
+    weight = 1 / (usual * usual + BOLD * error * error + 1e-30) if usual > 0 else 0.0
+    weight = min(weight, 25 / (promised * promised + 1e-30))
+    run["promised"] = RECORD_MEMORY * run["promised"] + weight * promised * promised
+    run["delivered"] = RECORD_MEMORY * run["delivered"] + weight * promised * actual
+    live["confidence"] = max(0.1, min(1.0, GENEROSITY * (run["delivered"] + FAITH * PRIOR) / (run["promised"] + FAITH)))
 
     chosen, most = LIVE, DORMANT_MARGIN
     for age in range(1, min(window["regime"] + 1, SLOTS) if arrival.dormant else 1):
@@ -167,7 +183,7 @@ def _judge(
             window, run["strained"] - window["size"], arrival.shortest, run["longest"], 1
         )
         run["usual"], run["strain"], run["small_lead"] = abs(error) * unit, 0.0, 0.0
-        run["since_shift"] = 0
+        run["since_shift"], run["promised"], run["delivered"], live["confidence"] = 0, 0.0, 0.0, 1.0
     else:
         shrink = run["small_lead"] > PAIR_MARGIN and window["size"] > SHORTEST_PAIR
         step = -int(SHRINK * window["size"]) if shrink else 1
@@ -230,6 +246,6 @@ def _evolve(
         if lost:
             prune(live, task, room.fit)
         scored += try_terminals(live, terminals.offered, stream, task, room.fit, bare)
-    settle(live, task, data.weights, room.fit)
+    settle(live, task, room.fit)
     live["centre"], live["unit"], live["regime"] = scales[0, 0], scales[0, 1], arrival.regime
     return scored * task.rows

@@ -17,6 +17,8 @@ SUGGESTED = 1.5
 """The same, for a season that the calendar suggests or that is in use."""
 BASE_SHARE = 0.5
 """A divisor of the best period is the season if it explains this share as much."""
+NEAR_BASE_SHARE = 0.85
+"""The same for a half or a third of it, which may be no more than its harmonic."""
 UNDONE = 1.9
 MOST_UNDONE = 0.85
 RECENT = 160
@@ -36,8 +38,9 @@ def detect(y: Values, hints: tuple[int, int, int], changes: Row, sums: Row) -> t
         lately, its_share = _best_period(changes[-RECENT:], hints, sums)
         if its_share > 2 * max(share, 0.1) and period % lately:
             return lately, 1
-    for base in range(3, period // 4 + 1):
-        if period % base == 0 and _explained(changes, base, hints, sums) > BASE_SHARE * share:
+    for base in range(3, period // 2 + 1):
+        enough = share * (BASE_SHARE if period > 3 * base else NEAR_BASE_SHARE)
+        if period % base == 0 and _explained(changes, base, hints, sums) > enough:
             return base, period
     return period, 1
 

@@ -22,7 +22,7 @@ SOLUTION = np.dtype(
         ("count", "<i4"),
         ("regime", "<i4"),  # The series' regime then.
         ("reach", "<f4"),  # The largest change that it may forecast, in units.
-        ("offset", "<f4"),  # Restores the mean, where robust weights lean towards the median.
+        ("confidence", "<f4"),  # The share of its expected change that it forecasts.
         ("lead", "<f4"),  # While dormant: its recent advantage over the live solution.
         ("terms", "<i4", (MAX_TERMS + 1, MAX_NODES)),  # One more may be on trial.
         ("weights", "<f4", (MAX_TERMS + 1,)),
@@ -61,7 +61,7 @@ def change(
     Both are in the table's units, which may no longer be the solution's own.
     """
     centre, unit = scales[0]
-    ratio, total, tilt = unit / solution["unit"], float(solution["offset"]), 0.0
+    ratio, total, tilt = unit / solution["unit"], 0.0, 0.0
     out = point.table[len(point.table) - 1]
     for index in range(solution["count"]):
         program = program_in(solution["terms"], index)
@@ -77,4 +77,5 @@ def change(
         value = min(out[0], highest) if out[0] > lowest else lowest
         total += solution["weights"][index] * value
         tilt += solution["tilts"][index] * value
-    return max(-solution["reach"], min(solution["reach"], total)) / ratio, tilt / ratio
+    total = max(-solution["reach"], min(solution["reach"], solution["confidence"] * total))
+    return total / ratio, tilt / ratio

@@ -17,7 +17,7 @@ Scales = NDArray[np.float64]
 """A centre and a unit for the series, and for each input."""
 
 LIMIT = 1e5
-OWN = 0.0
+NOW_FLOOR = 0.1
 SCALE_SPAN = 128
 VOLATILITY_RATE = 0.05
 VOLATILITY_FLOOR = 0.1
@@ -125,11 +125,12 @@ def _weigh(target: Row, trust: Values, weights: Row) -> None:
     overall = 1e-20
     for change in target:
         overall += abs(change) / len(target)
-    volatility = overall
+    volatility = now = overall
+    for change in target:
+        now += VOLATILITY_RATE * (abs(change) - now)
     for t in range(len(target) - 1, -1, -1):
         volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
     for t in range(len(target)):
-        step = VOLATILITY_RATE * (abs(target[t]) - volatility)
-        calm = overall / (volatility + OWN * step + VOLATILITY_FLOOR * overall)
-        volatility += step
+        volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
+        calm = overall / (volatility + VOLATILITY_FLOOR * overall + NOW_FLOOR * now)
         weights[t] = trust[t] * calm * math.sqrt(calm)

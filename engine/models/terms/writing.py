@@ -58,17 +58,17 @@ class Writer:
 
     def run(self, index: int, window: int, solution: Solution, usual: float) -> Run:
         """Describe a run. Weights get as many digits as its `usual` error makes worth printing."""
-        centre, unit, count, _, reach, offset, _, terms, weights, _, bounds = solution
+        centre, unit, count, _, reach, confidence, _, terms, weights, _, bounds = solution
         self._where, self._scales[0], reach = {}, (centre, unit), reach * unit
-        digits = 3 + min(3, max(0, int(math.log10(1e-9 + reach / (usual + 1e-150)) - 0.7)))
+        digits = 3 + min(2, max(0, int(math.log10(1e-9 + reach / (usual + 1e-150)) - 0.7)))
         name, last = self._read(Y, 0)
         # A term in the last value alone is merged with the last value that all start from.
-        lead, added, constant = _Part(Text(name), last, 1.0), [], offset * unit
+        lead, added, constant = _Part(Text(name), last, 1.0), [], 0.0
         for each in range(count):
             root = terms.item(each, 0)
             bare = root & 255 == nodes.TERMINAL
             part = self._terminal(root >> 8) if bare else self._tree(terms[each], bounds[each])
-            weight = float(f"{weights.item(each) * unit / part.unit:.{digits}g}")
+            weight = float(f"{confidence * weights.item(each) * unit / part.unit:.{digits}g}")
             if part.text.known is not None:
                 constant += weight * part.value
             elif root == _LAST_VALUE:
