@@ -13,7 +13,7 @@ from . import admission, snapshot, times
 from .clock import Clock
 from .history import History
 from .intervals import Intervals
-from .messages import Forecast, Observation, ObservationError, Regime, Step, Time
+from .messages import Forecast, Observation, ObservationError, Regime, Run, Step, Time
 from .models import kind_of
 from .models.base import Model, Prediction
 from .signals import Trader, accrued
@@ -97,7 +97,8 @@ class Forecaster:
         if not self._history.count:
             return [0.0] * horizon
         first, *later = xs or [{}]
-        return self._predict(self._foreseeing(first), horizon, [_known(x) for x in later])[1].path
+        prediction = self._model.predict(self._foreseeing(first), horizon, list(map(_known, later)))
+        return self._vetted(prediction, horizon)[1].path
 
     def to_bytes(self) -> bytes:
         """Return a snapshot, from which `from_bytes` goes on exactly as this forecaster would."""
@@ -154,8 +155,9 @@ class Forecaster:
         time = self._admit(observation)
         value, horizon = observation.value, self._settings.model.horizon
         self._intervals.score(value)
-        self._model.learn(self._history, self._workers.spread)
-        status, prediction = self._predict(self._history, horizon)
+        status, prediction = self._vetted(
+            self._model.step(self._history, horizon, self._workers.spread), horizon
+        )
         return Forecast(
             series=self.series,
             seq=self._history.count,
@@ -163,12 +165,7 @@ class Forecaster:
             value=value,
             status=status,
             forecasts=self._steps(prediction.path, timed=observation.time is not None),
-            top=[
-                replace(run, formula=None, where={})
-                if len(run.formula or "") > MAX_FORMULA
-                else run
-                for run in prediction.top
-            ],
+            top=[_brief(run) for run in prediction.top],
             regime=prediction.regime,
             signal=self._trader.decide(
                 value, prediction.path[0], prediction.vote, self._settings.signal
@@ -179,7 +176,8 @@ class Forecaster:
         """Return what the state holds, with formulas of any length, changing nothing."""
         if not self.seq:
             return {"series": self.series, "seq": 0}
-        status, prediction = self._predict(self._history, self._settings.model.horizon)
+        horizon = self._settings.model.horizon
+        status, prediction = self._vetted(self._model.predict(self._history, horizon), horizon)
         return {
             "series": self.series,
             "profile": self._settings.model.profile,
@@ -241,11 +239,9 @@ class Forecaster:
         history.set_inputs(known, ahead=True)
         return history
 
-    def _predict(
-        self, history: History, horizon: int, ahead: Sequence[Mapping[str, float]] = ()
-    ) -> tuple[Status, Prediction]:
-        last_value = [float(history.values[-1])] * horizon
-        prediction = self._model.predict(history, horizon, ahead)
+    def _vetted(self, prediction: Prediction | None, horizon: int) -> tuple[Status, Prediction]:
+        """Put the last value in place of a prediction that is missing or not finite."""
+        last_value = [float(self._history.values[-1])] * horizon
         if prediction is None:
             return "warming", Prediction(last_value, [], Regime())
         numbers = (*prediction.path, *(run.forecast for run in prediction.top))
@@ -274,6 +270,13 @@ def compile_kernels(settings: ModelSettings) -> None:
     for step in range(2 * settings.window.maximum + 1000):
         if forecaster.update(10 + math.sin(step)).status != "warming":
             return
+
+
+def _brief(run: Run) -> Run:
+    """Leave out what is too long for a message. `describe` has it."""
+    if len(run.formula or "") > MAX_FORMULA:
+        run = replace(run, formula=None, where={})
+    return replace(run, rule=None) if len(run.rule or "") > MAX_FORMULA else run
 
 
 def _number(value: Any) -> float:

@@ -26,16 +26,16 @@ class Tracker(Struct, array_like=True):
     errors: int = 0
     recent: list[float] = []
 
-    def record(self, error: float, level: float) -> None:
-        """Learn from one absolute error."""
-        if self.errors >= _FEWEST_ERRORS and (error or self.spread):
-            missed = error > self.multiplier * self.spread
-            moved = self.multiplier * (1 + _MULTIPLIER_RATE * (missed - (1 - level)))
+    def record(self, error: float, width: float | None, level: float, step: int) -> None:
+        """Learn from one absolute error, and the half-width that was given for it."""
+        pace = step**-0.5  # The errors of a far step overlap, so each of them says less.
+        if width is not None and (error or width):
+            moved = self.multiplier * (1 + pace * _MULTIPLIER_RATE * ((error > width) - (1 - level)))
             self.multiplier = min(max(moved, _MULTIPLIER_BOUNDS[0]), _MULTIPLIER_BOUNDS[1])
         self.errors += 1
         self.recent = [*self.recent[1 - _RECENT :], error]
         counted = min(error, _WILD * self.spread) if self.errors > _FEWEST_ERRORS else error
-        spread = self.spread + max(_SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
+        spread = self.spread + max(pace * _SPREAD_RATE, 1 / self.errors) * (counted - self.spread)
         # When all the latest errors are of another order, the scale itself has changed.
         self.spread = min(max(spread, min(self.recent[-4:]) / 2), _WILD * max(self.recent))
 
@@ -45,8 +45,8 @@ class Intervals(Struct):
 
     level: float
     trackers: list[Tracker] = []
-    paths: list[list[float]] = []
-    """The steps still open of each earlier forecast, newest first."""
+    paths: list[list[tuple[float, float | None]]] = []
+    """The value and half-width of the steps still open of each earlier forecast, newest first."""
 
     def score(self, value: float) -> None:
         """Compare a new value with each forecast that was made for it."""
@@ -54,16 +54,16 @@ class Intervals(Struct):
             if step == len(self.trackers):
                 normal = NormalDist().inv_cdf((1 + self.level) / 2)
                 self.trackers.append(Tracker(normal * math.sqrt(math.pi / 2)))
-            self.trackers[step].record(abs(value - path.pop(0)), self.level)
+            forecast, width = path.pop(0)
+            self.trackers[step].record(abs(value - forecast), width, self.level, step + 1)
         self.paths = [path for path in self.paths if path]
 
     def expect(self, path: list[float]) -> list[float | None]:
         """Note a new forecast, and return the half-width of each step's interval."""
-        self.paths.insert(0, list(path))
-        known = [each.multiplier * each.spread for each in self.trackers[: len(path)]
-                 if each.errors >= _FEWEST_ERRORS]  # fmt: skip
-        if not known:
-            return [None] * len(path)
+        ready = [each for each in self.trackers[: len(path)] if each.errors >= _FEWEST_ERRORS]
+        known = [each.multiplier * each.spread for each in ready]
         # Steps too far out to have been scored yet widen as a random walk's do.
         beyond = range(len(known) + 1, len(path) + 1)
-        return [*known, *(known[-1] * math.sqrt(step / len(known)) for step in beyond)]
+        widths = [*known, *(known[-1] * (n / len(known)) ** 0.5 if known else None for n in beyond)]
+        self.paths.insert(0, list(zip(path, widths, strict=True)))
+        return widths

@@ -60,6 +60,11 @@ class Model(ABC):
         `ahead` holds the inputs known ahead for steps 2, 3 and on; step 1's are in the history.
         """
 
+    def step(self, history: History, horizon: int, spread: Spread) -> Prediction | None:
+        """Learn and then predict. A model may do the two at less cost together."""
+        self.learn(history, spread)
+        return self.predict(history, horizon)
+
     @abstractmethod
     def arrays(self) -> Arrays:
         """Return the whole state."""

@@ -50,9 +50,9 @@ def test_it_works_in_rivers_evaluator_with_features_known_ahead():
     promotions = (noise(300, 1) > 0.5).astype(float)
     sales = seasonal(300) + 5 * promotions
     dataset = [({"promo": x}, y) for x, y in zip(promotions.tolist(), sales.tolist(), strict=True)]
-    scores = evaluate.evaluate(dataset, Forecaster(), metrics.MAE(), horizon=3, grace_period=150)
-    assert len(scores.get()) == 3
-    assert max(scores.get()) < 1
+    steps = list(evaluate.iter_evaluate(dataset, Forecaster(), metrics.MAE(), horizon=3))
+    assert len(steps[-1][-1].get()) == 3
+    assert max(steps[-1][-1].get()) < 1  # Without the promotions it would be over 2.
 
 
 def test_learn_one_is_update_without_the_message():

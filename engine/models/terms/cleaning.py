@@ -22,6 +22,7 @@ ABSURD = 100.0
 ABSURD_SHARE = 0.15
 """...this share of the others that are not zero, as a sensor's error code is."""
 REVERTING = 1.7
+"""A random walk moves 2.8 times as far in eight steps as in one, and noise no further."""
 RETURN = 0.35
 """A spike ends this close to where it began, as a share of its height."""
 
@@ -61,18 +62,8 @@ def repair(y: Values, trust: Values, season: int) -> None:
     """Take the wild changes out of `y`, and set their trust to 0."""
     if len(y) < FEWEST_VALUES:
         return
-    usual, last, streak, absurd = 0.0, len(y) - 1, 0, False
-    for t in range(1, len(y)):
-        size = abs(y[t] - y[t - 1])
-        wild, absurd = _judge(y, t, season) if size > WILD * usual else (False, False)
-        streak = streak + 1 if wild else 0
-        if streak >= (5 if absurd else 3):  # So many in a row are turbulence.
-            for earlier in range(t - streak + 1, t):
-                trust[earlier] = 1.0
-        elif wild:
-            trust[t] = -1.0
-        else:
-            usual += 0.1 * (size - usual)
+    absurd = _mark(y, trust, season)
+    last = len(y) - 1
     # The latest reading may be a spike or a new level. Prices jump, and things with seasons return.
     doubt = season > 1 or absurd or (trust[last] < 0 and _reverts(y[:last]))
     for earlier in y[last - 5 : last]:  # Nothing is odd about coming back.
@@ -91,6 +82,24 @@ def repair(y: Values, trust: Values, season: int) -> None:
             change, trust[t], moved = 0.0, 0.0, True
         if moved:
             y[t - 1] = y[t] - change
+
+
+@inner
+def _mark(y: Values, trust: Values, season: int) -> bool:
+    """Give each wild change a trust of -1. Return whether the last change is absurd."""
+    usual, streak, absurd = 0.0, 0, False
+    for t in range(1, len(y)):
+        size = abs(y[t] - y[t - 1])
+        wild, absurd = _judge(y, t, season) if size > WILD * usual else (False, False)
+        streak = streak + 1 if wild else 0
+        if streak >= (5 if absurd else 3):  # So many in a row are turbulence.
+            for earlier in range(t - streak + 1, t):
+                trust[earlier] = 1.0
+        elif wild:
+            trust[t] = -1.0
+        else:
+            usual += 0.1 * (size - usual)
+    return absurd
 
 
 @inner

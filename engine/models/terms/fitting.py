@@ -21,20 +21,27 @@ from .solutions import MAX_TERMS, Solution, program_in
 
 Matrix = NDArray[np.float64]
 
+CANDIDATE = MAX_TERMS + 2
+"""The index of a candidate's values, after the target, the terms and a term on trial."""
 HUBER = 2.0
 """Errors beyond this many mean errors lose weight."""
 RIDGE = 2e-6
 COLLINEAR = 5e-5
+"""A candidate with less of its own than this share is within float32's error of the others."""
 EXACT = 1e-5
-"""An error below this share of the target's squares is float32's own, and not worth reducing."""
-SHRINKAGE = 1.5
-TILT = 0.3
-"""The small window's share in the weights."""
-SMALL_SHARE = 0.4
-REACH = 1.5
-MARGIN = 0.1
-SPARE_ROWS = 1.0
+"""Likewise, an error below this share of the target's squares is not worth reducing."""
+SPARE_ROWS = 1
+"""Rows beyond one for each term that count as no evidence."""
 CONSTANT_COST = 3.0
+SHRINKAGE = 1.5
+SMALL_SHARE = 0.4
+"""The small window's share of the large one's rows..."""
+TILT = 0.3
+"""...and of the weights."""
+REACH = 1.5
+"""A forecast change is at most this many times the largest in the window."""
+MARGIN = 0.1
+"""A nonlinear term may leave its range in the window by this share, and more in a short one."""
 
 
 class Fit(NamedTuple):
@@ -74,7 +81,7 @@ def refit(solution: Solution, task: Task, target: Row, weights: Row, fit: Fit) -
     for index in range(count):
         _evaluate(program_in(solution["terms"], index), task, fit, 1 + index)
         fit.costs[1 + index] = _cost(program_in(solution["terms"], index), task)
-    errors, sizes = fit.columns[MAX_TERMS + 2], fit.weighted[MAX_TERMS + 2]
+    errors, sizes = fit.columns[CANDIDATE], fit.weighted[CANDIDATE]
     for turn in range(3):
         for index in range(count + 1):
             _enter(fit, index, rows, index)
@@ -93,12 +100,12 @@ def refit(solution: Solution, task: Task, target: Row, weights: Row, fit: Fit) -
 @inner
 def worth(program: Program, count: int, task: Task, fit: Fit) -> float:
     """Return what a program would add to the `count` terms that are fitted."""
-    rows, weighted = task.rows, fit.weighted[MAX_TERMS + 2]
+    rows, weighted = task.rows, fit.weighted[CANDIDATE]
     if len(program) == 1 and program[0] & 255 == nodes.TERMINAL:
         values = task.table[program[0] >> 8][task.first : task.first + rows]
     else:
-        _evaluate(program, task, fit, MAX_TERMS + 2)
-        values = fit.columns[MAX_TERMS + 2][:rows]
+        _evaluate(program, task, fit, CANDIDATE)
+        values = fit.columns[CANDIDATE][:rows]
     for t in range(rows):
         weighted[t] = values[t] * fit.weights[t]
     whole = dot(values, weighted)

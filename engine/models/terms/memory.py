@@ -1,62 +1,63 @@
 """Working memory. It belongs to a thread and holds no state, so a series at rest costs none."""
 
 import threading
+from functools import lru_cache
 
 import numpy as np
 
+from ...programs.blocks import Row, Table
 from ...programs.interpreter import new_scratch, new_table
-from .fitting import Fit
-from .runs import Room
-from .search import POPULATION, Nursery
-from .smoothers import INPUTS, ONE
-from .solutions import MAX_NODES, MAX_TERMS, Point
-from .table import Data
+from .characters import POPULATION
+from .fitting import CANDIDATE, Fit
+from .generation import Room
+from .search import Nursery
+from .smoothers import INPUTS, ONE, Sources
+from .solutions import MAX_NODES, Point
+from .table import Data, Scales
+from .terminals import Terminals
+
+_SHAPES = 8  # Series of like size share their memory, and a thread keeps this many sizes.
 
 
-class _Kept(threading.local):
-    data: Data | None = None
-    room: Room | None = None
-    owner: object = None
-    """What `data` was last filled for."""
-
-
-kept = _Kept()
-
-
-def data_for(inputs: int, terminals: int, columns: int) -> Data:
-    """Return this thread's tables, enlarged if need be."""
-    wanted = (INPUTS + inputs, terminals, columns)
-    held = (0, 0, 0)
-    if kept.data is not None:
-        held = (len(kept.data.sources), len(kept.data.table), kept.data.sources.shape[1])
-        if held[0] >= wanted[0] and held[1] >= terminals and held[2] >= columns:
-            return kept.data
-    rows, terminals, columns = map(max, held, wanted)
-    sources = np.zeros((rows, columns))
-    sources[ONE] = 1
-    kept.data = Data(sources, new_table(terminals, columns), *new_table(2, columns))
-    return kept.data
+def data_for(terminals: Terminals, scales: Scales, columns: int) -> Data:
+    """Return this thread's tables, to be filled for a series."""
+    shape = INPUTS + len(scales) - 1, len(terminals.rows), 1 << columns.bit_length()
+    return Data(*_thread.tables(*shape), terminals, scales)
 
 
 def room_for(terminals: int, rows: int) -> Room:
-    """Return this thread's room to evolve, enlarged if need be."""
-    if kept.room is not None:
-        held = (len(kept.room.point.table) - 1, len(kept.room.fit.weights) - 32)
-        if held[0] >= terminals and held[1] >= rows:
-            return kept.room
-        terminals, rows = map(max, held, (terminals, rows))
-    size, width = MAX_TERMS + 3, rows + 16
+    """Return this thread's room to evolve."""
+    return _thread.room(terminals, rows)
+
+
+def _new_tables(rows: int, terminals: int, columns: int) -> tuple[Sources, Table, Row, Row]:
+    sources = np.zeros((rows, columns + 8))  # Rows a power of two apart would share cache lines.
+    sources[ONE] = 1
+    target, weights = new_table(2, columns)
+    return sources, new_table(terminals, columns), target, weights
+
+
+def _new_room(terminals: int, rows: int) -> Room:
+    size = CANDIDATE + 1
     fit = Fit(
-        columns=new_table(size, width),
-        weighted=new_table(size, width),
-        weights=new_table(1, width)[0],
-        ones=np.ones(width, np.float32),
+        columns=new_table(size, rows),
+        weighted=new_table(size, rows),
+        weights=new_table(1, rows)[0],
+        ones=np.ones(rows, np.float32),
         products=np.zeros((size, size)),
         swept=np.zeros((size, size)),
         costs=np.zeros(size),
         crossed=np.zeros(size),
-        scratch=new_scratch(MAX_NODES, width),
+        scratch=new_scratch(MAX_NODES, rows),
     )
     nursery = Nursery(np.zeros((POPULATION, MAX_NODES), np.int32), np.zeros(POPULATION))
-    kept.room = Room(fit, nursery, Point(new_table(terminals + 1, 1), new_scratch(MAX_NODES, 1)))
-    return kept.room
+    return Room(fit, nursery, Point(new_table(terminals + 1, 1), new_scratch(MAX_NODES, 1)))
+
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.tables = lru_cache(_SHAPES)(_new_tables)
+        self.room = lru_cache(_SHAPES)(_new_room)
+
+
+_thread = _Thread()

@@ -1,4 +1,4 @@
-"""One generation of a run: its population breeds new terms, and the best is put on trial."""
+"""The search for a term to add, among bare terminals and by breeding."""
 
 from typing import NamedTuple
 
@@ -10,18 +10,18 @@ from ...evolution.random import Stream, below, uniform
 from ...evolution.variation import crossover, mutate, random_tree, tournament
 from ...kernel import inner
 from ...programs import nodes
-from ...programs.nodes import Program, copy_nodes
+from ...programs.nodes import copy_nodes
 from .fitting import Fit, Task, admit, worth
 from .solutions import Solution, program_in
 
-POPULATION = 16
 DEPTH = 2
 TOURNAMENT = 3
 NEWCOMERS = 0.35
+"""Share of children that are random trees: the residual to explain changes with each arrival."""
 CROSSOVER = 0.4
 REFINEMENT = 0.1
 """Share of children that are mutations of a term in use."""
-TERMINALS_TRIED = 24.0
+TERMINALS_TRIED = 24
 HOPE = 4.0
 """A candidate that falls this short may still pay by replacing a term."""
 
@@ -40,11 +40,11 @@ def try_terminals(
     stream: Stream,
     task: Task,
     fit: Fit,
-    bare: Program,
+    nursery: Nursery,
 ) -> int:
     """Put the best of a sample of the bare terminals on trial. Return how many were scored."""
-    stride = 1 + int((len(offered) - 1) // TERMINALS_TRIED)
-    best, most, tried = 0, -HOPE, 0
+    stride = 1 + (len(offered) - 1) // TERMINALS_TRIED
+    bare, best, most, tried = nursery.children[0][:1], 0, -HOPE, 0
     for index in range(below(stream, stride), len(offered), stride):
         bare[0] = offered[index] << 8 | nodes.TERMINAL
         gain = worth(bare, solution["count"], task, fit)
@@ -56,7 +56,7 @@ def try_terminals(
 
 
 @inner
-def generation(
+def breed(
     population: NDArray[np.int32],
     solution: Solution,
     grammar: Grammar,
@@ -65,7 +65,10 @@ def generation(
     fit: Fit,
     nursery: Nursery,
 ) -> tuple[float, int]:
-    """Score the population and breed the next, led by its best. Return that's worth, and the nodes."""
+    """Score the population, and breed the next with the best program first.
+
+    Return that program's worth, and how many nodes were scored.
+    """
     children, losses = nursery
     best, scored = 0, 0
     for index in range(len(population)):

@@ -1,7 +1,9 @@
 """Finds the season, and a longer one on top of it, such as the week on top of the day."""
 
 import math
+from typing import NamedTuple, Self
 
+from ....config.model import ModelSettings
 from ...kernel import inline, inner
 from ...lanes import dot
 from ...programs.blocks import Row
@@ -20,9 +22,42 @@ BASE_SHARE = 0.5
 NEAR_BASE_SHARE = 0.85
 """The same for a half or a third of it, which may be no more than its harmonic."""
 UNDONE = 1.9
+"""Turns the changes' first autocorrelation into about their moving-average coefficient."""
 MOST_UNDONE = 0.85
 RECENT = 160
+"""Changes that are searched by themselves too."""
+DETECTABLE = 400
+"""A longer season is found only where the calendar suggests it."""
+
+DAYS = (24, 48, 96, 144, 288)
+"""Seasons that are taken for a day, and so to have a week above them."""
 WEEK = 7
+SETTLING_IN = 200
+"""Observations kept beyond the longest window, for the smoothers to settle on."""
+MOST_OBSERVATIONS = 5000
+
+
+class Seasons(NamedTuple):
+    """The seasons in use, 1 for none, and how many observations they need kept."""
+
+    short: int
+    long: int
+    memory: int
+
+    @classmethod
+    def settled(
+        cls, settings: ModelSettings, found: tuple[int, int], likely: tuple[int, ...]
+    ) -> Self:
+        """Reconcile the seasons found with the one that the user gave, and with the calendar's."""
+        short, long = found
+        if (given := settings.model.season) != "auto":
+            longest = max(found)
+            short, long = given, longest if longest > given > 1 and longest % given == 0 else 1
+        if short in DAYS and long % WEEK:
+            long = WEEK * short
+        cycle = max(short, long, *(each for each in likely if 2.2 * each <= MOST_OBSERVATIONS))
+        memory = max(settings.window.maximum + max(SETTLING_IN, 1.5 * cycle), 2.2 * cycle)
+        return cls(short, long, int(min(memory, MOST_OBSERVATIONS)))
 
 
 @inner
@@ -76,7 +111,7 @@ def _standardise(y: Values, changes: Row) -> None:
 def _best_period(changes: Row, hints: tuple[int, int, int], sums: Row) -> tuple[int, float]:
     best, most = 1, 0.0
     for period in range(2, int(len(changes) / CYCLES) + 1):
-        if period <= 400 or _among(period, hints):
+        if period <= DETECTABLE or _among(period, hints):
             share = _explained(changes, period, hints, sums)
             if share > most:
                 best, most = period, share

@@ -23,11 +23,13 @@ SEASONAL = LEVELS + len(LEVEL_RATES)
 PER_PROFILE = 1 + len(MISSES)
 INPUTS = SEASONAL + PER_PROFILE * len(PROFILES)
 
+# How much of a miss each kind of profile takes in.
 FAST = 0.3
 SLOW = 0.08
 WIDE = 0.08
 LONG = 0.3
 WIDE_REACH = 0.05
+"""The share of a cycle, on either side, that `wide` takes in."""
 SHORT_MEMORY = 0.55
 LONG_MEMORY = 0.88
 MISS_LIMIT = 3.0

@@ -10,7 +10,7 @@ from ...programs import nodes
 from ...programs.blocks import Table
 from ...programs.interpreter import Scratch, evaluate
 from ...programs.nodes import Program, subtree_end
-from .table import Scales
+from .table import Data
 
 MAX_TERMS = 8
 MAX_NODES = 11
@@ -48,19 +48,12 @@ def program_in(slots: NDArray[np.int32], index: int) -> Program:
 
 
 @inner
-def change(
-    solution: Solution,
-    table: Table,
-    terminals: NDArray[np.void],
-    scales: Scales,
-    column: int,
-    point: Point,
-) -> tuple[float, float]:
+def change(solution: Solution, data: Data, column: int, point: Point) -> tuple[float, float]:
     """Return the change that a solution expects after a column, and the small window's tilt.
 
-    Both are in the table's units, which may no longer be the solution's own.
+    The table's scale may no longer be the solution's own, so its terminals are converted.
     """
-    centre, unit = scales[0]
+    (centre, unit), table, terminals = data.scales[0], data.table, data.terminals.rows
     ratio, total, tilt = unit / solution["unit"], 0.0, 0.0
     out = point.table[len(point.table) - 1]
     for index in range(solution["count"]):
@@ -78,4 +71,4 @@ def change(
         total += solution["weights"][index] * value
         tilt += solution["tilts"][index] * value
     total = max(-solution["reach"], min(solution["reach"], solution["confidence"] * total))
-    return total / ratio, tilt / ratio
+    return total * solution["unit"], tilt * solution["unit"]

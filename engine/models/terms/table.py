@@ -11,13 +11,13 @@ from ...programs.blocks import Row, Table
 from . import cleaning, seasons
 from .cleaning import Values
 from .smoothers import INPUTS, TRUST, Sources, Y, smooth
-from .terminals import UNSCALED
+from .terminals import UNSCALED, Terminals
 
 Scales = NDArray[np.float64]
 """A centre and a unit for the series, and for each input."""
 
 LIMIT = 1e5
-NOW_FLOOR = 0.1
+"""No entry is larger, so that sums of products of entries fit a float32."""
 SCALE_SPAN = 128
 VOLATILITY_RATE = 0.05
 VOLATILITY_FLOOR = 0.1
@@ -30,6 +30,8 @@ class Data(NamedTuple):
     table: Table
     target: Row
     weights: Row
+    terminals: Terminals
+    scales: Scales
 
 
 @kernel
@@ -86,16 +88,9 @@ def rescale(sources: Sources, end: int, scales: Scales) -> None:
 
 
 @kernel
-def tabulate(
-    data: Data,
-    terminals: NDArray[np.void],
-    scales: Scales,
-    periods: tuple[int, int],
-    first: int,
-    end: int,
-) -> None:
+def tabulate(data: Data, periods: tuple[int, int], first: int, end: int) -> None:
     """Fill the table's columns from `first` to `end`, with their targets and weights."""
-    sources, y = data.sources, data.sources[Y]
+    sources, y, terminals, scales = data.sources, data.sources[Y], data.terminals.rows, data.scales
     smooth(sources, end, periods[0], periods[1])
     for row in range(len(terminals)):
         terminal, out = terminals[row], data.table[row]
@@ -121,16 +116,14 @@ def _difference(plus: Values, minus: Values, centre: float, factor: float, out: 
 
 @inner
 def _weigh(target: Row, trust: Values, weights: Row) -> None:
-    """Give less weight to the rows of turbulent times."""
+    """Give less weight to the rows of turbulent times, by the power 1.5 of the volatility."""
     overall = 1e-20
     for change in target:
         overall += abs(change) / len(target)
-    volatility = now = overall
-    for change in target:
-        now += VOLATILITY_RATE * (abs(change) - now)
+    volatility = overall  # A pass backwards finds the volatility to start from.
     for t in range(len(target) - 1, -1, -1):
         volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
     for t in range(len(target)):
         volatility += VOLATILITY_RATE * (abs(target[t]) - volatility)
-        calm = overall / (volatility + VOLATILITY_FLOOR * overall + NOW_FLOOR * now)
+        calm = overall / (volatility + VOLATILITY_FLOOR * overall)
         weights[t] = trust[t] * calm * math.sqrt(calm)

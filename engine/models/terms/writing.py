@@ -12,9 +12,9 @@ from ...messages import Run
 from ...programs import formulas, nodes
 from ...programs.formulas import ATOM, PRODUCT, SUM, Text, number
 from ...programs.primitives import FUNCTIONS
-from .smoothers import INPUTS, LEVEL_RATES, LEVELS, MISSES, ONE, PROFILES, ZERO, Sources, Y
+from .smoothers import INPUTS, LEVEL_RATES, LEVELS, MISSES, ONE, PROFILES, ZERO, Y
 from .solutions import Solution
-from .table import Scales
+from .table import Data
 
 _SYMBOLS = dict(
     enumerate(
@@ -33,6 +33,8 @@ class _Part(NamedTuple):
     text: Text
     value: float
     unit: float
+    negated: str = ""
+    """For a difference, the text of its negative."""
 
 
 class Writer:
@@ -42,28 +44,20 @@ class Writer:
     value of each, so that a reader needs nothing else but the observations.
     """
 
-    def __init__(
-        self,
-        history: History,
-        sources: Sources,
-        end: int,
-        terminals: NDArray[np.void],
-        scales: Scales,
-        floor: float,
-    ) -> None:
-        self._history, self._sources, self._now = history, sources, end - 1
-        self._terminals, self._scales, self._floor = terminals, scales.tolist(), floor
+    def __init__(self, history: History, data: Data, end: int, floor: float) -> None:
+        self._history, self._sources, self._now = history, data.sources, end - 1
+        self._terminals, self._scales = data.terminals.rows, data.scales.tolist()
+        self._floor = floor
         self._observed = history.values
         self._where: dict[str, float] = {}
 
     def run(self, index: int, window: int, solution: Solution, usual: float) -> Run:
         """Describe a run. Weights get as many digits as its `usual` error makes worth printing."""
-        centre, unit, count, _, reach, confidence, _, terms, weights, _, bounds = solution
+        centre, unit, count, _, reach, confidence, _, terms, weights, _, bounds = solution.item()
         self._where, self._scales[0], reach = {}, (centre, unit), reach * unit
         digits = 3 + min(2, max(0, int(math.log10(1e-9 + reach / (usual + 1e-150)) - 0.7)))
         name, last = self._read(Y, 0)
-        # A term in the last value alone is merged with the last value that all start from.
-        lead, added, constant = _Part(Text(name), last, 1.0), [], 0.0
+        added, constant = [(1.0, _Part(Text(name), last, 1.0))], 0.0
         for each in range(count):
             root = terms.item(each, 0)
             bare = root & 255 == nodes.TERMINAL
@@ -71,14 +65,11 @@ class Writer:
             weight = float(f"{confidence * weights.item(each) * unit / part.unit:.{digits}g}")
             if part.text.known is not None:
                 constant += weight * part.value
-            elif root == _LAST_VALUE:
-                lead = None
+            elif root == _LAST_VALUE:  # It merges with the last value that all start from.
+                added[0] = round(1 + weight, 12), part
                 constant += last - part.value
-                added.insert(0, (round(1 + weight, 12), part))
             else:
                 added.append((weight, part))
-        if lead:
-            added.insert(0, (1.0, lead))
         places = digits - math.floor(math.log10(reach + 1e-150))
         text, forecast = _sum(added, round(constant, places))
         lowest = max(self._floor, last - reach)
@@ -98,7 +89,9 @@ class Writer:
         if operation == nodes.TERMINAL:
             return self._terminal(argument)
         if operation == nodes.CONSTANT:
-            return _Part(number(argument / nodes.CONSTANT_SCALE), argument / nodes.CONSTANT_SCALE, 1)
+            return _Part(
+                number(argument / nodes.CONSTANT_SCALE), argument / nodes.CONSTANT_SCALE, 1
+            )
         function = FUNCTIONS[operation]
         operands = [self._subtree(rest) for _ in range(function.arity)]
         first, last = operands[0].unit, operands[-1].unit
@@ -124,7 +117,7 @@ class Writer:
         text, value = self._read(plus, plus_lag)
         if minus != ZERO:
             other, its_value = self._read(minus, minus_lag)
-            return _Part(Text(f"{text} - {other}", SUM), value - its_value, unit)
+            return _Part(Text(f"{text} - {other}", SUM), value - its_value, unit, f"({other} - {text})")
         if not (centred and centre):
             return _Part(Text(text, ATOM), value, unit)
         centre = float(f"{centre:.15g}")
@@ -152,7 +145,10 @@ def _sum(added: list[tuple[float, _Part]], constant: float) -> tuple[str, float]
     for weight, part in added:
         if weight:
             factor = "" if abs(weight) == 1 else f"{_digits(abs(weight))}*"
-            text += f" {'-' if weight < 0 else '+'} {factor}{part.text.within(PRODUCT)}"
+            if weight < 0 and part.negated:
+                text += f" + {factor}{part.negated}"
+            else:
+                text += f" {'-' if weight < 0 else '+'} {factor}{part.text.within(PRODUCT)}"
             value += weight * part.value
     if constant or not text:
         text += f" {'-' if constant < 0 else '+'} {_digits(abs(constant))}"

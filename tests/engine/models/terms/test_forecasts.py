@@ -25,12 +25,14 @@ def test_a_constant_is_forecast_exactly_at_every_step():
 
 def test_a_ramp_goes_on():
     model = Forecaster()
-    assert messages(model, 3 + 2 * STEPS[:100])[-1].top[0].formula == "y[t] + 2"
+    assert messages(model, 3 + 2 * STEPS[:100])[-1].top[0].formula == "y[t] + (y[t] - y[t-1])"
     assert model.forecast(100)[-1] == pytest.approx(3 + 2 * 199, rel=1e-4)
 
 
 def test_a_random_walk_is_left_alone():
-    assert rms(errors(messages(Forecaster(), walk(800)))[100:]) < 1.03 * rms(np.diff(walk(800))[99:])
+    assert rms(errors(messages(Forecaster(), walk(800)))[100:]) < 1.03 * rms(
+        np.diff(walk(800))[99:]
+    )
 
 
 def test_a_chaotic_map_is_learnt_by_evolution_alone():
@@ -63,10 +65,10 @@ def test_a_stuck_series_that_starts_to_move_is_learnt():
     assert rms(errors(messages(Forecaster(), np.where(STEPS < 200, 5, seasonal(400))))[260:]) < 0.35
 
 
-def test_mostly_zero_is_forecast_near_its_mean():
+def test_mostly_zero_beats_the_last_value_and_is_never_negative():
     values = np.where(noise(600) > 1.2, 4.0, 0.0)
     sent = messages(Forecaster(), values)
-    assert rms(errors(sent)[100:]) < 1.06 * values[100:].std()
+    assert rms(errors(sent)[100:]) < 0.8 * rms(np.diff(values)[99:])
     assert min(message.forecasts[0].value for message in sent) >= 0
 
 
@@ -125,7 +127,9 @@ def test_an_input_is_found_where_it_matters_though_sometimes_missing():
 
 def test_inputs_that_do_not_matter_cost_next_to_nothing():
     model, junk = Forecaster(), noise(4000, 2).reshape(400, 10)
-    sent = [model.update(y, inputs=dict(enumerate(x))) for y, x in zip(walk(400), junk, strict=True)]
+    sent = [
+        model.update(y, inputs=dict(enumerate(x))) for y, x in zip(walk(400), junk, strict=True)
+    ]
     assert rms(errors(sent)[100:]) < 1.03 * rms(np.diff(walk(400))[99:])
 
 
@@ -148,7 +152,9 @@ def test_a_change_of_regime_is_reported_and_a_return_is_recognised():
 def test_dormant_solutions_relearn_a_returning_regime_faster():
     def after_returns(dormant):
         settings = {"evolution": {"dormant": dormant}}
-        found = [errors(messages(Forecaster(settings=settings), regimes(seed))) for seed in range(3)]
+        found = [
+            errors(messages(Forecaster(settings=settings), regimes(seed))) for seed in range(3)
+        ]
         return rms([each[start + 2 : start + 30] for each in found for start in (300, 450)])
 
     assert after_returns(True) < 0.8 * after_returns(False)

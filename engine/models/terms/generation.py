@@ -1,0 +1,94 @@
+"""One dynamic generation of a run: judge the last forecast, move the windows, evolve, refit."""
+
+from typing import NamedTuple
+
+from ...kernel import inner, kernel
+from ...programs.nodes import TERMINAL, copy_nodes
+from ...run.dormant import injected_ages, slot
+from .characters import LIVE, SLOTS, Runs
+from .fitting import Fit, Task, admit, prune, refit, settle
+from .judging import Arrival, judge
+from .search import HOPE, Nursery, breed, try_terminals
+from .solutions import Point, program_in
+from .table import Data
+
+EFFORT = 150.0
+"""A window of fewer rows than this gets as many more generations as cost the same."""
+MOST_EFFORT = 16.0
+FRESH = 16
+LOST = 0.02
+"""A run with a fresh window is lost while it errs by this share of the changes in it."""
+PATIENCE = 0.7
+"""The share of its generations that a lost run breeds before it admits anything."""
+
+
+class Room(NamedTuple):
+    """One thread's working memory."""
+
+    fit: Fit
+    nursery: Nursery
+    point: Point
+
+
+@kernel
+def advance(state: Runs, data: Data, arrival: Arrival, room: Room, first: int, end: int) -> int:
+    """Advance the runs from `first` to `end`. Return the node evaluations."""
+    evaluations = 0
+    for index in range(first, end):
+        judge(state, index, data, arrival, room.point)
+        if arrival.dormant:
+            _inject(state, index)
+        evaluations += _evolve(state, index, data, arrival, room)
+    return evaluations
+
+
+@inner
+def _inject(state: Runs, index: int) -> None:
+    """During a shift, put the terms of past regimes into the population."""
+    window, population, place = state.windows[index], state.populations[index], 1
+    youngest, oldest = injected_ages(window, SLOTS)
+    for age in range(youngest, oldest):
+        dormant = state.solutions[index, slot(window, age, SLOTS)]
+        for number in range(min(dormant["count"], len(population) - place)):
+            copy_nodes(program_in(dormant["terms"], number), population[place])
+            place += 1
+
+
+@inner
+def _evolve(state: Runs, index: int, data: Data, arrival: Arrival, room: Room) -> int:
+    run, live, fit = state.runs[index], state.solutions[index, LIVE], room.fit
+    population, stream, last = state.populations[index], state.streams[index], arrival.end - 1
+    first = max(last - state.windows[index]["size"], min(arrival.lags - 1, last // 4))
+    rows, terminals = last - first, data.terminals
+    task = Task(data.table, terminals.rows, first, rows, run["term_cost"], run["node_cost"])
+
+    # Few rows cannot show a term's worth unless its companions are there too. So a run that is lost
+    # starts again from a constant and the last two values, and breeds a term to go with them.
+    lost = rows < FRESH and abs(run["error"]) > LOST * live["reach"] * live["unit"]
+    if lost:
+        live["count"] = 1 + min(2, arrival.lags)
+        for number in range(live["count"]):
+            live["terms"][number, 0] = number << 8 | TERMINAL
+    refit(live, task, data.target, data.weights, fit)
+    if not lost:
+        prune(live, task, fit)
+
+    scored = 0
+    rounds = int(max(1.0, min(MOST_EFFORT, EFFORT / rows)) * max(1, arrival.generations))
+    for turn in range(rounds):
+        if arrival.generations:
+            best, nodes = breed(
+                population, live, terminals.grammar, stream, task, fit, room.nursery
+            )
+            scored += nodes
+            if lost and turn + 1 < min(rounds, rounds * PATIENCE + 1):
+                continue
+            if best > -HOPE:
+                admit(program_in(population, 0), live, task, fit)
+        if lost:
+            prune(live, task, fit)
+        scored += try_terminals(live, terminals.offered, stream, task, fit, room.nursery)
+    settle(live, task, fit)
+    live["centre"], live["unit"] = data.scales[0, 0], data.scales[0, 1]
+    live["regime"] = arrival.regime
+    return scored * rows
