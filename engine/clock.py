@@ -41,10 +41,17 @@ class Clock(Struct, dict=True):
             )
         earlier = self._before(moment)
         passed = (self._missed(earlier, moment), _years(earlier[-1], moment)) if earlier else (0, 0)
+        on_time = (
+            earlier is self.moments
+            and self.calendar == Calendar("span", moment.at - earlier[-1].at if earlier else 0)
+            and moment.form == earlier[-1].form
+            and (moment.form == "step" or (moment.local - earlier[-1].local) % DAY != 0)
+        )
         self.moments = [each for each in earlier[1 - _REMEMBERED :] if each.at != moment.at]
         self.moments.append(moment)
         self.value = value
-        self.__post_init__()
+        if not on_time:  # One more usual gap cannot change a calendar, and finding one is slow.
+            self._calendar = infer(self.moments)
         return passed
 
     def upcoming(self, steps: int) -> Time | None:

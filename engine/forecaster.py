@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from ..config.model import MAX_HORIZON, ModelSettings
 from . import admission, snapshot, times
+from .admission import Features, Inputs
 from .clock import Clock
 from .history import History
 from .intervals import Intervals
@@ -22,7 +23,6 @@ from .workers import Workers
 MAX_FORMULA = 1000
 
 Status = Literal["warming", "ready", "fallback"]
-Inputs = Mapping[str, float | None]
 
 
 class Forecaster:
@@ -79,16 +79,16 @@ class Forecaster:
         `ObservationError`, with nothing changed, for one that is late, repeated or not finite.
         """
         written = time.isoformat() if isinstance(time, date) else time
-        return self.observe(Observation(_number(value), written, _known(inputs), _known(ahead)))
+        return self.observe(Observation(admission.number(value), written, admission.known(inputs), admission.known(ahead)))
 
-    def learn_one(self, y: float, x: Inputs | None = None) -> None:
-        """Learn a value, as River's forecasters do: `x` was known before `y`."""
-        observation = Observation(_number(y))
+    def learn_one(self, y: float, x: Features | None = None) -> None:
+        """Learn a value, as River's forecasters do. `x` was known before `y`: its numbers are used."""
+        observation = Observation(admission.number(y))
         admission.check(observation, self._history)
         self._history = self._foreseeing(x)
         self.observe(observation)
 
-    def forecast(self, horizon: int, xs: Sequence[Inputs] | None = None) -> list[float]:
+    def forecast(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
         """Return the next values, changing nothing. `xs` holds each step's `x`."""
         if not 1 <= horizon <= MAX_HORIZON:
             raise ValueError(f"horizon must be between 1 and {MAX_HORIZON}")
@@ -97,7 +97,7 @@ class Forecaster:
         if not self._history.count:
             return [0.0] * horizon
         first, *later = xs or [{}]
-        prediction = self._model.predict(self._foreseeing(first), horizon, list(map(_known, later)))
+        prediction = self._model.predict(self._foreseeing(first), horizon, list(map(admission.features, later)))
         return self._vetted(prediction, horizon)[1].path
 
     def to_bytes(self) -> bytes:
@@ -229,11 +229,11 @@ class Forecaster:
         self._history.cycles = self._clock.cycles()
         return time
 
-    def _foreseeing(self, x: Inputs | None) -> History:
+    def _foreseeing(self, x: Features | None) -> History:
         """Return the history as it would be had the next row's inputs come with the last."""
         if not x or not self._history.count:
             return self._history
-        known = _known(x)
+        known = admission.features(x)
         admission.check(Observation(0.0, ahead=known), self._history)
         history = self._history.until(len(self._history))
         history.set_inputs(known, ahead=True)
@@ -279,14 +279,3 @@ def _brief(run: Run) -> Run:
     return replace(run, rule=None) if len(run.rule or "") > MAX_FORMULA else run
 
 
-def _number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ObservationError("malformed", f"{str(value)[:40]!r} is not a number") from None
-
-
-def _known(inputs: Inputs | None) -> dict[str, float]:
-    """Leave out the inputs that are None or NaN, which is how pandas and River say missing."""
-    numbers = {str(name): _number(x) for name, x in (inputs or {}).items() if x is not None}
-    return {name: x for name, x in numbers.items() if not math.isnan(x)}

@@ -30,7 +30,9 @@ class Tracker(Struct, array_like=True):
         """Learn from one absolute error, and the half-width that was given for it."""
         pace = step**-0.5  # The errors of a far step overlap, so each of them says less.
         if width is not None and (error or width):
-            moved = self.multiplier * (1 + pace * _MULTIPLIER_RATE * ((error > width) - (1 - level)))
+            moved = self.multiplier * (
+                1 + pace * _MULTIPLIER_RATE * ((error > width) - (1 - level))
+            )
             self.multiplier = min(max(moved, _MULTIPLIER_BOUNDS[0]), _MULTIPLIER_BOUNDS[1])
         self.errors += 1
         self.recent = [*self.recent[1 - _RECENT :], error]

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -83,6 +84,14 @@ def test_forecast_times_follow_the_calendar(frequency):
     times = [time.isoformat() for time in pd.date_range("2023-12-14", periods=30, freq=frequency)]
     clock, _ = clock_after(times[:18])
     assert [clock.upcoming(step) for step in range(1, 13)] == times[18:]
+
+
+def test_the_calendar_depends_on_the_remembered_times_alone():
+    gaps = np.random.default_rng(0).choice([3600, 3600, 3600, 7200, 86400], 500)
+    clock = Clock()
+    for value, time in enumerate((1_700_000_000 + gaps.cumsum()).tolist()):
+        clock.advance(parse(time), value)
+        assert clock.calendar == Clock(clock.moments).calendar
 
 
 def test_irregular_times_have_no_calendar():

@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 
 import pytest
-from river import evaluate, metrics
+from river import datasets, evaluate, metrics, time_series
 
 from dyfor.engine import Forecaster, forecaster
 from dyfor.engine.messages import Regime, Run
@@ -48,11 +48,18 @@ def test_a_long_formula_is_left_to_inspect(monkeypatch):
 
 def test_it_works_in_rivers_evaluator_with_features_known_ahead():
     promotions = (noise(300, 1) > 0.5).astype(float)
-    sales = seasonal(300) + 5 * promotions
+    sales = 20 + 5 * promotions + 0.2 * noise(300)
     dataset = [({"promo": x}, y) for x, y in zip(promotions.tolist(), sales.tolist(), strict=True)]
-    steps = list(evaluate.iter_evaluate(dataset, Forecaster(), metrics.MAE(), horizon=3))
-    assert len(steps[-1][-1].get()) == 3
-    assert max(steps[-1][-1].get()) < 1  # Without the promotions it would be over 2.
+    scores = evaluate.evaluate(dataset, Forecaster(), metrics.MAE(), horizon=3).get()
+    assert len(scores) == 3
+    assert max(scores) < 0.6  # Without the promotions it would be over 2.
+
+
+def test_it_works_on_rivers_own_data_whose_features_are_dates():
+    def error(model):
+        return evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), 12).get()[-1]
+
+    assert error(Forecaster()) < error(time_series.HoltWinters(alpha=0.3, beta=0.1))
 
 
 def test_learn_one_is_update_without_the_message():

@@ -1,16 +1,20 @@
-"""One dynamic generation of a run: judge the last forecast, move the windows, evolve, refit."""
+"""One dynamic generation: each run judges its forecast, moves its windows, evolves and refits."""
 
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...kernel import inner, kernel
 from ...programs.nodes import TERMINAL, copy_nodes
 from ...run.dormant import injected_ages, slot
 from .characters import LIVE, SLOTS, Runs
 from .fitting import Fit, Task, admit, prune, refit, settle
-from .judging import Arrival, judge
+from .judging import RECENT_CHANGES, Rules, judge
+from .ranking import rank
 from .search import HOPE, Nursery, breed, try_terminals
 from .solutions import Point, program_in
-from .table import Data
+from .table import Data, Observed, load, rescale, tabulate
 
 EFFORT = 150.0
 """A window of fewer rows than this gets as many more generations as cost the same."""
@@ -31,15 +35,31 @@ class Room(NamedTuple):
 
 
 @kernel
-def advance(state: Runs, data: Data, arrival: Arrival, room: Room, first: int, end: int) -> int:
-    """Advance the runs from `first` to `end`. Return the node evaluations."""
+def advance(
+    state: Runs,
+    standing: NDArray[np.void],
+    observed: Observed,
+    periods: tuple[int, int],
+    rules: Rules,
+    data: Data,
+    room: Room,
+) -> tuple[int, int]:
+    """Take in the latest observation. Return the table's length and the node evaluations.
+
+    It is one kernel, so that threads hand the GIL over once for each observation.
+    """
+    end = load(observed, periods[0], data.sources)
+    rescale(data.sources, end, data.scales)
+    tabulate(data, periods, max(0, end - 2 - max(rules.longest, RECENT_CHANGES)), end)
     evaluations = 0
-    for index in range(first, end):
-        judge(state, index, data, arrival, room.point)
-        if arrival.dormant:
+    for index in range(len(state.runs)):
+        judge(state, index, data, end, rules, room.point)
+        if rules.dormant:
             _inject(state, index)
-        evaluations += _evolve(state, index, data, arrival, room)
-    return evaluations
+        evaluations += _evolve(state, index, data, end, rules, room)
+        state.solutions[index, LIVE]["regime"] = standing[0]["regime"]
+    rank(standing[0], state, data.weights[end - 2] > 0)
+    return end, evaluations
 
 
 @inner
@@ -55,10 +75,10 @@ def _inject(state: Runs, index: int) -> None:
 
 
 @inner
-def _evolve(state: Runs, index: int, data: Data, arrival: Arrival, room: Room) -> int:
+def _evolve(state: Runs, index: int, data: Data, end: int, rules: Rules, room: Room) -> int:
     run, live, fit = state.runs[index], state.solutions[index, LIVE], room.fit
-    population, stream, last = state.populations[index], state.streams[index], arrival.end - 1
-    first = max(last - state.windows[index]["size"], min(arrival.lags - 1, last // 4))
+    population, stream, last = state.populations[index], state.streams[index], end - 1
+    first = max(last - state.windows[index]["size"], min(rules.lags - 1, last // 4))
     rows, terminals = last - first, data.terminals
     task = Task(data.table, terminals.rows, first, rows, run["term_cost"], run["node_cost"])
 
@@ -66,7 +86,7 @@ def _evolve(state: Runs, index: int, data: Data, arrival: Arrival, room: Room) -
     # starts again from a constant and the last two values, and breeds a term to go with them.
     lost = rows < FRESH and abs(run["error"]) > LOST * live["reach"] * live["unit"]
     if lost:
-        live["count"] = 1 + min(2, arrival.lags)
+        live["count"] = 1 + min(2, rules.lags)
         for number in range(live["count"]):
             live["terms"][number, 0] = number << 8 | TERMINAL
     refit(live, task, data.target, data.weights, fit)
@@ -74,9 +94,9 @@ def _evolve(state: Runs, index: int, data: Data, arrival: Arrival, room: Room) -
         prune(live, task, fit)
 
     scored = 0
-    rounds = int(max(1.0, min(MOST_EFFORT, EFFORT / rows)) * max(1, arrival.generations))
+    rounds = int(max(1.0, min(MOST_EFFORT, EFFORT / rows)) * max(1, rules.generations))
     for turn in range(rounds):
-        if arrival.generations:
+        if rules.generations:
             best, nodes = breed(
                 population, live, terminals.grammar, stream, task, fit, room.nursery
             )
@@ -90,5 +110,4 @@ def _evolve(state: Runs, index: int, data: Data, arrival: Arrival, room: Room) -
         scored += try_terminals(live, terminals.offered, stream, task, fit, room.nursery)
     settle(live, task, fit)
     live["centre"], live["unit"] = data.scales[0, 0], data.scales[0, 1]
-    live["regime"] = arrival.regime
     return scored * rows

@@ -44,15 +44,14 @@ PRESUMED = 0.7
 """...this share of the changes that it expects."""
 
 
-class Arrival(NamedTuple):
-    """Where the series stands, and the settings that a dynamic generation needs."""
+class Rules(NamedTuple):
+    """The settings that a dynamic generation needs."""
 
-    end: int
     lags: int
     shortest: int
+    longest: int
     generations: int
     dormant: bool
-    regime: int
 
 
 @inline
@@ -62,10 +61,10 @@ def loss(error: float, usual: float) -> float:
 
 
 @inner
-def judge(state: Runs, index: int, data: Data, arrival: Arrival, point: Point) -> None:
+def judge(state: Runs, index: int, data: Data, end: int, rules: Rules, point: Point) -> None:
     """Score what a run's solutions expected of the new value, and move its windows."""
     run, window, solutions = state.runs[index], state.windows[index], state.solutions[index]
-    column, unit, regime = arrival.end - 2, data.scales[0, 1], window["regime"]
+    column, unit, regime = end - 2, data.scales[0, 1], window["regime"]
     actual = data.target[column] * unit
     expected, tilt = change(solutions[LIVE], data, column, point)
     error = run["error"] = actual - expected
@@ -73,11 +72,11 @@ def judge(state: Runs, index: int, data: Data, arrival: Arrival, point: Point) -
     if data.weights[column] == 0:
         run["strain"] = max(run["strain"], WARY * run["alarm"])
         run["strained"] += 1
-        adapt(window, 1, arrival.shortest, run["longest"], STREAK)
+        adapt(window, 1, rules.shortest, run["longest"], STREAK)
         return
 
     chosen, most = LIVE, DORMANT_MARGIN
-    for age in range(1, min(regime + 1, SLOTS) if arrival.dormant else 1):
+    for age in range(1, min(regime + 1, SLOTS) if rules.dormant else 1):
         at = slot(window, age, SLOTS)
         its_error = actual - change(solutions[at], data, column, point)[0]
         lead = DORMANT_MEMORY * solutions[at]["lead"]
@@ -91,8 +90,8 @@ def judge(state: Runs, index: int, data: Data, arrival: Arrival, point: Point) -
         moves += abs(data.target[t]) * unit / RECENT_CHANGES
     _keep_record(run, solutions[LIVE], expected, actual)
     if _broke(run, window, error, NOTICEABLE * moves):
-        _cut(run, window, solutions[LIVE], error, arrival)
-    elif _slide(run, window, error, tilt, NOTICEABLE * moves, arrival):
+        _cut(run, window, solutions[LIVE], error, rules)
+    elif _slide(run, window, error, tilt, NOTICEABLE * moves, rules):
         solutions[slot(window, 0, SLOTS)] = solutions[LIVE]
     if window["regime"] != regime:
         run["since_shift"] = 0
@@ -123,24 +122,22 @@ def _broke(run: Run, window: Window, error: float, least: float) -> bool:
 
 
 @inner
-def _cut(run: Run, window: Window, live: Solution, error: float, arrival: Arrival) -> None:
+def _cut(run: Run, window: Window, live: Solution, error: float, rules: Rules) -> None:
     """Drop every row from before the strain began."""
-    adapt(window, run["strained"] - window["size"], arrival.shortest, run["longest"], 1)
+    adapt(window, run["strained"] - window["size"], rules.shortest, run["longest"], 1)
     run["strain"] = run["small_lead"] = run["promised"] = run["delivered"] = 0.0
     run["usual"], run["since_shift"], live["confidence"] = abs(error), 0, 1.0
 
 
 @inner
-def _slide(
-    run: Run, window: Window, error: float, tilt: float, least: float, arrival: Arrival
-) -> bool:
+def _slide(run: Run, window: Window, error: float, tilt: float, least: float, rules: Rules) -> bool:
     """Grow or shrink the pair of windows. Return whether the live solution is fit to be kept."""
     usual = run["usual"]
     advantage = loss(error + TILT * tilt, usual) - loss(error - (1 - TILT) * tilt, usual)
     run["small_lead"] = max(0.0, PAIR_MEMORY * run["small_lead"] + advantage)
     shrink = run["small_lead"] > PAIR_MARGIN and window["size"] > SHORTEST_PAIR
     step = -int(SHRINK * window["size"]) if shrink else 1
-    stable = adapt(window, step, arrival.shortest, run["longest"], STREAK)
+    stable = adapt(window, step, rules.shortest, run["longest"], STREAK)
     counted = min(abs(error), max(4 * usual, 2 * least)) if usual > 0 else abs(error)
     run["usual"] += max(USUAL_RATE, 3 / (window["size"] + 3)) * (counted - usual)
     return bool(stable and not run["strain"] and abs(error) <= 2 * usual)

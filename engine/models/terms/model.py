@@ -13,13 +13,13 @@ from ..base import Arrays, Model, Prediction, Spread
 from . import table
 from .characters import RUN, Runs, new_runs
 from .generation import advance
-from .judging import Arrival
+from .judging import Rules
 from .memory import data_for, room_for
-from .ranking import SETTLING, STANDING, mean_change, new_standing, rank
+from .ranking import SETTLING, STANDING, mean_change, new_standing
 from .seasons import Seasons
-from .smoothers import INPUTS, TRUST, Y
+from .smoothers import INPUTS, Y
 from .solutions import SOLUTION
-from .table import Data
+from .table import Data, Observed
 from .terminals import terminals_for
 from .writing import Writer
 
@@ -29,14 +29,15 @@ YOUNG = 160
 """The season is looked for on every other arrival up to this many..."""
 SEASON_CHECK = 16
 """...and then on one in so many."""
-WORTH_THREADS = 100
-"""Below this many generations an arrival, handing runs to threads costs more than it saves."""
 
 Ahead = Sequence[Mapping[str, float]]
 
 
 class TermsModel(Model):
-    """Runs that each evolve a short sum of terms, whose weights least squares sets."""
+    """Runs that each evolve a short sum of terms, whose weights least squares sets.
+
+    The runs stay on the calling thread: each takes less time than handing it to another would.
+    """
 
     def __init__(self, settings: ModelSettings, seed: int) -> None:
         super().__init__(settings, seed)
@@ -44,6 +45,14 @@ class TermsModel(Model):
         self._standing = new_standing()
         self._scales = np.array([[0.0, 1.0]])
         self._seasons = Seasons.settled(settings, (1, 1), ())
+        window, evolution = settings.window, settings.evolution
+        self._rules = Rules(
+            settings.model.lags,
+            window.minimum,
+            window.maximum,
+            evolution.generations,
+            evolution.dormant,
+        )
 
     @property
     def season(self) -> int:
@@ -55,12 +64,12 @@ class TermsModel(Model):
 
     def learn(self, history: History, spread: Spread) -> None:
         if len(history) >= FEWEST_TO_LEARN:
-            self._learn(history, spread)
+            self._learn(history)
 
     def step(self, history: History, horizon: int, spread: Spread) -> Prediction | None:
         if len(history) < FEWEST_OBSERVATIONS:
             return super().step(history, horizon, spread)
-        return self._predict(history, *self._learn(history, spread), horizon, ())
+        return self._predict(history, *self._learn(history), horizon, ())
 
     def predict(self, history: History, horizon: int, ahead: Ahead = ()) -> Prediction | None:
         if len(history) < FEWEST_OBSERVATIONS:
@@ -84,47 +93,34 @@ class TermsModel(Model):
         self._standing, self._scales = arrays["standing"].view(STANDING), arrays["scales"]
         self._seasons = Seasons(*arrays["seasons"].tolist())
 
-    def _learn(self, history: History, spread: Spread) -> tuple[Data, int]:
+    def _learn(self, history: History) -> tuple[Data, int]:
         """Advance the runs, and return the tables that they learnt from, with their length."""
-        settings = self.settings
         if (new := 1 + len(history.names) - len(self._scales)) > 0:
             self._scales = np.vstack([self._scales, [[0.0, 1.0]] * new])
         if history.count % (SEASON_CHECK if history.count > YOUNG else 2) == 0:
             likely = [self.season, *history.cycles, 0, 0]
             found = table.find_seasons(*self._load(history), (likely[0], likely[1], likely[2]))
-            self._seasons = Seasons.settled(settings, found, history.cycles)
-        data, end = self._load(history)
-        table.rescale(data.sources, end, self._scales)
-        table.tabulate(data, self._seasons[:2], max(0, end - 1 - settings.window.maximum), end)
-        arrival = Arrival(
-            end,
-            settings.model.lags,
-            settings.window.minimum,
-            settings.evolution.generations,
-            settings.evolution.dormant,
-            int(self._standing["regime"][0]),
+            self._seasons = Seasons.settled(self.settings, found, history.cycles)
+        observed, data = self._tables(history)
+        room = room_for(len(data.table), self._rules.longest)
+        end, evaluations = advance(
+            self._state, self._standing, observed, self._seasons[:2], self._rules, data, room
         )
-        evaluations: list[int] = []
-
-        def work(first: int, end: int) -> None:
-            room = room_for(len(data.table), settings.window.maximum)
-            evaluations.append(advance(self._state, data, arrival, room, first, end))
-
-        if settings.model.runs * settings.evolution.generations < WORTH_THREADS:
-            work(0, settings.model.runs)
-        else:
-            spread(work, settings.model.runs)
-        self.node_evaluations += sum(evaluations)
-        rank(self._standing, self._state, data.sources.item(TRUST, end - 1) > 0)
+        self.node_evaluations += evaluations
         return data, end
+
+    def _tables(self, history: History) -> tuple[Observed, Data]:
+        """Return the history's rows, and this thread's tables to fill from them."""
+        inputs = history.inputs[: len(self._scales) - 1]
+        terminals = terminals_for(self._rules.lags, *self._seasons[:2], len(inputs))
+        columns = table.capacity(max(self.memory, len(history)), self.season) + MAX_HORIZON
+        data = data_for(terminals, self._scales, columns)
+        return Observed(history.values, history.missed, inputs), data
 
     def _load(self, history: History) -> tuple[Data, int]:
         """Return this thread's tables with the cleaned series in them, and its length."""
-        inputs = history.inputs[: len(self._scales) - 1]
-        terminals = terminals_for(self.settings.model.lags, *self._seasons[:2], len(inputs))
-        columns = max(self.memory, len(history)) * 5 // 4 + MAX_HORIZON
-        data = data_for(terminals, self._scales, columns)
-        return data, table.load(history.values, history.missed, inputs, self.season, data.sources)
+        observed, data = self._tables(history)
+        return data, table.load(observed, self.season, data.sources)
 
     def _predict(
         self, history: History, data: Data, end: int, horizon: int, ahead: Ahead
@@ -155,7 +151,7 @@ class TermsModel(Model):
     ) -> None:
         """Forecast each further step as if the ones before had come true."""
         sources, top = data.sources, self._standing["top"][0]
-        point = room_for(len(data.table), self.settings.window.maximum).point
+        point = room_for(len(data.table), self._rules.longest).point
         lowest, highest = float(sources[Y, :known].min()), float(sources[Y, :known].max())
         names = history.names[: len(self._scales) - 1]
         for step, now in enumerate(range(known, known + horizon - 1), start=2):

@@ -40,11 +40,10 @@ def new_standing() -> NDArray[np.void]:
     return np.array([(0.0, (0, 1, 2), 0, 0, SETTLING)], STANDING)
 
 
-@kernel
-def rank(standings: NDArray[np.void], state: Runs, trusted: bool) -> None:
+@inner
+def rank(standing: Standing, state: Runs, trusted: bool) -> None:
     """Charge each run for its latest error, choose the top three, and name the regime."""
-    standing, runs = standings[0], state.runs
-    top = standing["top"]
+    runs, top = state.runs, standing["top"]
     if trusted:
         error = abs(runs[top[0]]["error"] + runs[top[1]]["error"] + runs[top[2]]["error"]) / 3
         standing["usual"] += ERROR_RATE * (error - standing["usual"])

@@ -23,6 +23,14 @@ VOLATILITY_RATE = 0.05
 VOLATILITY_FLOOR = 0.1
 
 
+class Observed(NamedTuple):
+    """The history's rows."""
+
+    values: Values
+    missed: Values
+    inputs: Sources
+
+
 class Data(NamedTuple):
     """A series made ready. Column t holds what was known at t, and the change that followed."""
 
@@ -35,10 +43,16 @@ class Data(NamedTuple):
 
 
 @kernel
-def load(observed: Values, missed: Values, inputs: Sources, season: int, sources: Sources) -> int:
+def capacity(observations: int, season: int) -> int:
+    """Return the most columns that a series takes. Where gaps need more, its oldest part is left out."""
+    return observations + observations // 4 + season
+
+
+@kernel
+def load(observed: Observed, season: int, sources: Sources) -> int:
     """Write the cleaned series and its inputs to `sources`, and return how many columns."""
-    y, trust = sources[Y], sources[TRUST]
-    end = cleaning.fill(observed, missed, season, y[: len(observed) + len(observed) // 4], trust)
+    y, trust, (values, missed, inputs) = sources[Y], sources[TRUST], observed
+    end = cleaning.fill(values, missed, season, y[: capacity(len(values), season)], trust)
     for row in range(len(inputs)):
         _carry(inputs[row], missed, season, sources[INPUTS + row][:end])
     cleaning.repair(y[:end], trust, season)
@@ -68,7 +82,7 @@ def find_seasons(data: Data, end: int, hints: tuple[int, int, int]) -> tuple[int
     return seasons.detect(data.sources[Y][:end], hints, data.target, data.weights)
 
 
-@kernel
+@inner
 def rescale(sources: Sources, end: int, scales: Scales) -> None:
     """Choose round centres and units, and keep them while they serve: terms depend on them."""
     for index in range(len(scales)):

@@ -117,7 +117,9 @@ class Writer:
         text, value = self._read(plus, plus_lag)
         if minus != ZERO:
             other, its_value = self._read(minus, minus_lag)
-            return _Part(Text(f"{text} - {other}", SUM), value - its_value, unit, f"({other} - {text})")
+            return _Part(
+                Text(f"{text} - {other}", SUM), value - its_value, unit, f"({other} - {text})"
+            )
         if not (centred and centre):
             return _Part(Text(text, ATOM), value, unit)
         centre = float(f"{centre:.15g}")

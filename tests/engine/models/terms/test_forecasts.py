@@ -93,6 +93,20 @@ def test_gaps_do_not_put_the_season_out_of_phase():
     assert rms(errors([model.update(values[step], step) for step in kept])[200:]) < 0.6
 
 
+@pytest.mark.parametrize("longest", [4, 600])
+def test_nothing_leaks_between_series_however_short_the_window_or_long_the_gaps(longest):
+    def run(disturb):
+        model = Forecaster(season=48, settings={"window": {"maximum": longest}})
+        times = np.resize([1, 1, 1, 40, 1, 1, 1, 1, 33], 90).cumsum().tolist()
+        other = Forecaster(season=48, settings={"window": {"maximum": longest}})
+        for value, time, wild in zip(seasonal(90), times, 1e9 * noise(90), strict=True):
+            yield model.update(value, time).to_json()
+            if disturb:
+                other.update(wild)
+
+    assert list(run(False)) == list(run(True))
+
+
 @pytest.mark.parametrize("season", [4, 7, 12, 24, 52])
 def test_the_season_is_found(season):
     model = Forecaster()
