@@ -1,11 +1,36 @@
 """Which values a series takes. The rules about time are the clock's."""
 
 import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
 
 from .history import MAX_INPUT_NAME, MAX_INPUTS, History
 from .messages import Observation, ObservationError
 
+Inputs = Mapping[str, float | None]
+Features = Mapping[str, Any]
+
 MAX_VALUE = 1e100  # Sums of squares of such values are still finite.
+
+
+def number(value: Any) -> float:
+    """Convert what a Python caller gave as a number."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ObservationError("malformed", f"{str(value)[:40]!r} is not a number") from None
+
+
+def known(inputs: Inputs | None) -> dict[str, float]:
+    """Leave out the inputs that are None or NaN, which is how pandas says missing."""
+    numbers = {str(name): number(x) for name, x in (inputs or {}).items() if x is not None}
+    return {name: x for name, x in numbers.items() if not math.isnan(x)}
+
+
+def features(given: Features | None) -> dict[str, float]:
+    """Keep the numbers among River's features, which are often dates or text."""
+    return known({name: number(x) for name, x in (given or {}).items() if isinstance(x, Real)})
 
 
 def check(observation: Observation, history: History) -> None:

@@ -14,7 +14,7 @@ from .admission import Features, Inputs
 from .clock import Clock
 from .history import History
 from .intervals import Intervals
-from .messages import Forecast, Observation, ObservationError, Regime, Run, Step, Time
+from .messages import Forecast, Observation, Regime, Run, Step, Time
 from .models import kind_of
 from .models.base import Model, Prediction
 from .signals import Trader, accrued
@@ -79,10 +79,14 @@ class Forecaster:
         `ObservationError`, with nothing changed, for one that is late, repeated or not finite.
         """
         written = time.isoformat() if isinstance(time, date) else time
-        return self.observe(Observation(admission.number(value), written, admission.known(inputs), admission.known(ahead)))
+        return self.observe(
+            Observation(
+                admission.number(value), written, admission.known(inputs), admission.known(ahead)
+            )
+        )
 
     def learn_one(self, y: float, x: Features | None = None) -> None:
-        """Learn a value, as River's forecasters do. `x` was known before `y`: its numbers are used."""
+        """Learn a value, as in River. `x` was known before `y`, and only its numbers are used."""
         observation = Observation(admission.number(y))
         admission.check(observation, self._history)
         self._history = self._foreseeing(x)
@@ -97,7 +101,9 @@ class Forecaster:
         if not self._history.count:
             return [0.0] * horizon
         first, *later = xs or [{}]
-        prediction = self._model.predict(self._foreseeing(first), horizon, list(map(admission.features, later)))
+        prediction = self._model.predict(
+            self._foreseeing(first), horizon, list(map(admission.features, later))
+        )
         return self._vetted(prediction, horizon)[1].path
 
     def to_bytes(self) -> bytes:
@@ -277,5 +283,3 @@ def _brief(run: Run) -> Run:
     if len(run.formula or "") > MAX_FORMULA:
         run = replace(run, formula=None, where={})
     return replace(run, rule=None) if len(run.rule or "") > MAX_FORMULA else run
-
-

@@ -44,7 +44,7 @@ class Data(NamedTuple):
 
 @kernel
 def capacity(observations: int, season: int) -> int:
-    """Return the most columns that a series takes. Where gaps need more, its oldest part is left out."""
+    """Return the most columns that a series takes. If gaps need more, its oldest part goes."""
     return observations + observations // 4 + season
 
 
