@@ -1,5 +1,6 @@
 """The entry point."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -46,9 +47,12 @@ app.add_typer(state, name="state")
 
 
 def main() -> None:
-    """Run the command, and turn a mistake of the caller's into one line and exit status 2."""
+    """Run the command, and turn a mistake of the caller's or the system's into one line."""
     try:
         app()
     except UsageError as error:
         print(f"dyfor: {error}", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:  # Such as a full disk behind standard output.
+        print(f"dyfor: {error}", file=sys.stderr, flush=True)
+        os._exit(1)  # A usual exit would try to flush standard output, and complain again.

@@ -18,19 +18,20 @@ class UsageError(Exception):
     """A wrong call, setting or file. The command prints it and exits with 2."""
 
 
-def _model(metavar: str, text: str, *names: str) -> Any:
-    return Option(*names, metavar=metavar, help=text, rich_help_panel="Model", show_default=False)
+def _setting(metavar: str, text: str, *names: str) -> Any:
+    panel = "Settings"
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-Profile = Annotated[str | None, _model("NAME", "default, paper, templates or trading-rules.")]
-Season = Annotated[str | None, _model("N|auto", "Steps in a seasonal cycle. Default: auto.")]
-Horizon = Annotated[int | None, _model("N", "Steps ahead to forecast. Default: 1.")]
-Lags = Annotated[int | None, _model("N", "Past values that a formula may read.")]
-Runs = Annotated[int | None, _model("N", "Independent runs for each series.")]
-Seed = Annotated[int | None, _model("N", "The same seed gives the same messages.")]
-Threads = Annotated[int | None, _model("N", "Threads that compute. Default: one a core.")]
-Config = Annotated[Path | None, _model("FILE", "A TOML file of settings.", "--config")]
-Set = Annotated[list[str] | None, _model("SECTION.KEY=VALUE", "Any setting; repeatable.", "--set")]
+Profile = Annotated[str | None, _setting("NAME", "default, paper, templates or trading-rules.")]
+Season = Annotated[str | None, _setting("N|auto", "Steps in a seasonal cycle. Default: auto.")]
+Horizon = Annotated[int | None, _setting("N", "Steps ahead to forecast. Default: 1.")]
+Lags = Annotated[int | None, _setting("N", "Past values that a formula may read.")]
+Runs = Annotated[int | None, _setting("N", "Independent runs for each series.")]
+Seed = Annotated[int | None, _setting("N", "The same seed gives the same messages.")]
+Threads = Annotated[int | None, _setting("N", "Threads that compute. Default: one a core.")]
+Config = Annotated[Path | None, _setting("FILE", "A TOML file of settings.", "--config")]
+Set = Annotated[list[str] | None, _setting("SECTION.KEY=VALUE", "Any other; repeatable.", "--set")]
 
 _FLAGS = {
     **{name: f"model.{name}" for name in ("profile", "season", "horizon", "lags", "runs", "seed")},
@@ -70,5 +71,5 @@ def _assignment(text: str) -> tuple[str, object]:
 
 
 def _nested(name: str, value: object) -> dict[str, Any]:
-    section, _, key = name.partition(".")
-    return {section: {key: value} if key else value}
+    table, _, rest = name.partition(".")
+    return {table: _nested(rest, value) if rest else value}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..replay.series import Dataset
 
 _MESSAGES = (".jsonl", ".ndjson")
+_STDOUT = Path("/dev/stdout")
 
 
 def _output(metavar: str, text: str) -> Any:
@@ -75,6 +76,7 @@ def replay(
     from . import replay_display
 
     settings = options.settings_from(context.params, {"signal.cost": cost})
+    out, summary, report = (_STDOUT if x == Path("-") else x for x in (out, summary, report))
     scoring = Scoring(score_from, trade or bool(delay or risk_free) or cost is not None, delay)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -93,7 +95,7 @@ def replay(
         raise UsageError(str(error)) from None
     except BrokenExecutor:
         sys.exit("dyfor: a worker was killed, perhaps for lack of memory; try --threads 1")
-    replay_display.print_results(results, to_stderr=Path("/dev/stdout") in (out, summary, report))
+    replay_display.print_results(results, to_stderr=_STDOUT in (out, summary, report))
 
 
 def _check_paths(file: Path, out: Path | None, *others: Path | None) -> None:

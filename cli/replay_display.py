@@ -1,7 +1,7 @@
 """What `dyfor replay` shows in the terminal."""
 
 import sys
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -81,7 +81,11 @@ def print_results(results: Sequence[Result], *, to_stderr: bool) -> None:
 
 def _print_notes(results: Sequence[Result]) -> None:
     refused = sum((each.track.refused for each in results), Counter[str]())
-    notes = [f"The engine refused {counted(n, 'row')} as {why}." for why, n in refused.items()]
+    causes = ChainMap(*(each.track.causes for each in results))
+    notes = [
+        f"The engine refused {counted(count, 'row')} as {reason} ({causes[reason]})."
+        for reason, count in refused.items()
+    ]
     own = [f"{quoted(r.track.name)}: {'; '.join(r.track.notes)}." for r in results if r.track.notes]
     notes += own[:_MOST_NOTES]
     if len(own) > _MOST_NOTES:

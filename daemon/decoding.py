@@ -7,12 +7,12 @@ from contextlib import suppress
 from typing import Any
 
 from ..config.daemon import Fields
+from ..engine.admission import MAX_NAME
 from ..engine.history import MAX_INPUTS
 from ..engine.messages import Observation, ObservationError, Time
 from .records import MAX_MESSAGE, Record
 
 MAX_DEPTH = 32
-MAX_NAME = 256
 UNNAMED = "y"
 
 

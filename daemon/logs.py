@@ -44,7 +44,10 @@ def configure(settings: Log) -> None:
     ]
     renderer: Processor = (
         structlog.dev.ConsoleRenderer(
-            colors=terminal, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+            colors=terminal,
+            sort_keys=False,
+            repr_native_str=True,  # Or a terminal would obey the control characters in a name.
+            exception_formatter=structlog.dev.plain_traceback,
         )
         if text
         else structlog.processors.JSONRenderer()

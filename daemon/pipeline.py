@@ -28,9 +28,8 @@ MAX_UNCOMMITTED = 5000
 """Records in memory. With this many, reading pauses."""
 
 _TURN_SECONDS = 0.01
-_BACKLOG = (
-    200  # With more records than this to compute, fewer and larger commits clear them sooner.
-)
+# With more records than this to compute, fewer and larger commits clear them sooner.
+_BACKLOG = 200
 _BACKLOG_COMMIT_SECONDS = 0.2
 _IDLE_SECONDS = 1
 _FOLD_BATCH = 200

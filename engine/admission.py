@@ -12,6 +12,7 @@ Inputs = Mapping[str, float | None]
 Features = Mapping[str, Any]
 
 MAX_VALUE = 1e100  # Sums of squares of such values are still finite.
+MAX_NAME = 256  # Characters in a series' name, which the daemon and replay both hold to.
 
 
 def number(value: Any) -> float:

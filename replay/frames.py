@@ -60,7 +60,8 @@ def backtest(
     keywords = {"profile": profile, "season": season, "horizon": horizon, "seed": seed}
     chosen = {key: each for key, each in keywords.items() if each is not None}
     model = ModelSettings.on_profile(settings or {}, {"model": chosen})
-    scoring = Scoring(None if score_from is None else str(score_from), trade, delay)
+    start = None if score_from is None else str(score_from)
+    scoring = Scoring(start, trade or bool(delay or risk_free), delay)
     scoring.check([each.times for each in dataset.series])
     tracks = play_all([Job(each, model) for each in dataset.series], threads)
     rows = pd.concat(map(_frame, tracks), ignore_index=True)

@@ -47,14 +47,12 @@ class Ledger:
         return np.diff(self.held, prepend=0)
 
 
-def keep(
-    prices: Floats, positions: Floats, interest: Floats, cost: float, delay: int = 0
-) -> Ledger:
-    """Keep the ledger: the position decided at row t earns from t + `delay` to the row after.
+def keep(prices: Floats, positions: Floats, interest: Floats, cost: float) -> Ledger:
+    """Keep the ledger: the position taken at row t earns from there to the row after.
 
     `interest` is what cash earns over each step. Nothing is charged for the position left open.
     """
-    held = np.append(np.zeros(delay), np.nan_to_num(positions))[: len(prices) - 1].astype(np.int64)
+    held = np.nan_to_num(positions)[: len(prices) - 1].astype(np.int64)
     changes = prices[1:] / prices[:-1] - 1
     steps = zip(pairwise([0, *held.tolist()]), changes.tolist(), interest.tolist(), strict=True)
     factors = [growth(now, before, change, cash, cost) for (before, now), change, cash in steps]

@@ -77,6 +77,7 @@ def _timed(
         except ObservationError as error:
             messages.append(None)
             track.refused[error.reason] += 1
+            track.causes.setdefault(error.reason, f"{observation.time}: {error}")
         if (spent := process_time() - start) > _BATCH_SECONDS:
             break
     track.compute_seconds += spent

@@ -48,7 +48,9 @@ class Scoring:
         return int(np.append(at >= moment.at, True).argmax())
 
     def check(self, every: Sequence[Times]) -> None:
-        """Refuse a start that leaves nothing to score, before any work is done."""
+        """Refuse what cannot be scored, before any work is done."""
+        if self.delay < 0:
+            raise ReplayError("delay must be 0 or more: no order is filled before its signal")
         if all(self.first_row(times) >= len(times) for times in every):
             longest = max(every, key=len)
             raise ReplayError(

@@ -46,6 +46,8 @@ class Track:
     """The top runs at evenly spaced rows, and at the last."""
     statuses: Counter[str] = field(default_factory=Counter)
     refused: Counter[str] = field(default_factory=Counter)
+    causes: dict[str, str] = field(default_factory=dict)
+    """For each reason of refusal, what was wrong with the first such row."""
     notes: list[str] = field(default_factory=list)
     season: int = 1
     cost: float = 0.0

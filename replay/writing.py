@@ -1,6 +1,5 @@
 """Replay's files, which appear whole or not at all."""
 
-import csv
 import json
 import math
 import os
@@ -20,6 +19,7 @@ COLUMNS = ("series", "time", "step", "actual", "forecast", "lower", "upper", "po
 POSITIONS: dict[float, str] = {exposure: position for position, exposure in EXPOSURE.items()}
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
+_SEPARATOR = re.compile(r'[",;\t\r\n]')
 
 
 def check_writable(path: Path) -> None:
@@ -35,7 +35,8 @@ def replacing(path: Path) -> Iterator[IO[str]]:
     target = path.resolve()
     draft = path if _is_stream(path) else target.with_name(f".dyfor-{os.urandom(6).hex()}.part")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        # Appending spares a file that standard output was pointed at with `>>`.
+        with draft.open("a", encoding="utf-8", newline="") as file:
             yield file
         if draft is not path:
             draft.replace(target)
@@ -54,24 +55,28 @@ def write_messages(file: IO[str], dataset: Dataset, tracks: Sequence[Track]) -> 
 
 def write_rows(file: IO[str], tracks: Sequence[Track]) -> None:
     """Write a CSV row for each observation and step."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    print(*COLUMNS, sep=",", file=file)
     for track in tracks:
-        # A spreadsheet would run a name such as `=cmd()`; an apostrophe keeps it text.
-        name = f"'{track.name}" if _FORMULA.match(track.name) else track.name
-        table = track.by_target()
+        name, table = _text_cell(track.name), track.by_target()
         for row in range(track.first, len(track)):
             time, actual = track.times.written(row), float(track.values[row])
             position = POSITIONS.get(track.exposure[row], "")
             for step, predicted in enumerate(table[row].tolist(), 1):
                 cells = ("" if math.isnan(each) else each for each in predicted)
-                writer.writerow((name, time, step, actual, *cells, position))
+                print(name, time, step, actual, *cells, position, sep=",", file=file)
 
 
 def write_summary(file: IO[str], summary: Figures) -> None:
     """Write the statistics as JSON."""
     json.dump(summary, file, indent=2, ensure_ascii=False, allow_nan=False)
     file.write("\n")
+
+
+def _text_cell(text: str) -> str:
+    """Keep a name one cell of text. The `csv` module can leave a carriage return unquoted."""
+    if _FORMULA.match(text):  # A spreadsheet would run a name such as `=cmd()`.
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _SEPARATOR.search(text) else text
 
 
 def _is_stream(path: Path) -> bool:

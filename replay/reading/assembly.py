@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...engine.admission import MAX_NAME
 from ..errors import ReplayError, quoted
 from ..series import Dataset, Floats, Integers, Series, Times
 from . import accounting, ordering, roles
 from .roles import Roles
 from .table import Column, ReadOptions, Table, grouped
-
-MAX_NAME = 256  # The daemon's limit.
 
 
 @dataclass(frozen=True)
@@ -65,5 +64,5 @@ def _series(name: str, rows: Integers, cast: Roles, times: Times, numbers: _Numb
 def _name(columns: list[Column], row: int) -> str:
     name = "/".join(column.cells[row] for column in columns)
     if len(name) > MAX_NAME:
-        raise ReplayError(f"the series name {quoted(name)} is over {MAX_NAME} letters long")
+        raise ReplayError(f"the series name {quoted(name)} is over {MAX_NAME} characters long")
     return name

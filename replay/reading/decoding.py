@@ -45,7 +45,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> IO[str]:
     chosen = encoding or _wide_encoding(data[:_HEAD]) or _narrow_encoding(data, notes)
     if codecs.lookup(chosen).name == "utf-8":
         return io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "dyfor.stray")
-    return io.TextIOWrapper(io.BytesIO(data), chosen, "replace")
+    return io.TextIOWrapper(io.BytesIO(data), chosen, "strict" if encoding else "replace")
 
 
 def _wide_encoding(head: bytes) -> str | None:

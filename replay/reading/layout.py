@@ -77,7 +77,7 @@ def table_of(source: Source) -> Table:
     shape = Shape([cells for _, cells in head])
     start = _start(head, shape)
     header = _header([cells for _, cells in head[:start]], shape, source.delimiter)
-    if start > len(header):
+    if start > min(len(header), 1):
         source.notes.append(f"data from line {head[start][0]}")
     width = max(shape.width, len(header[0]) if header else 0)
     body = _body(chain(head[start:], rows), shape, header, width, source)

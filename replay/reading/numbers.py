@@ -27,7 +27,7 @@ def read(column: Column, table: Table, options: ReadOptions) -> tuple[Floats, Ma
     values = _plain(cells) if mark == "." else None
     unreadable = np.zeros(len(cells), bool)
     if values is None:
-        values = _dressed(cells.tolist(), mark, column)
+        values = _dressed(cells.tolist(), mark, column, table)
         holes = np.flatnonzero(np.isnan(values))
         unreadable[holes] = [not is_missing(cell) for cell in cells[holes]]
     values[~np.isfinite(values)] = np.nan
@@ -53,19 +53,23 @@ def _plain(cells: np.ndarray) -> Floats | None:
         return None
 
 
-def _dressed(cells: list[str], mark: str, column: Column) -> Floats:
+def _dressed(cells: list[str], mark: str, column: Column, table: Table) -> Floats:
     values = np.full(len(cells), np.nan)
     units: dict[str, str] = {}
     for row, cell in enumerate(cells):
         if mark == "." and numerals.PLAIN.fullmatch(cell):
             values[row] = float(cell)
+            units.setdefault("", cell)
         elif (numeral := numerals.split(cell)) and mark in numeral.marks:
             values[row] = numeral.value(mark)
             units.setdefault(numeral.unit, cell)
-    units.pop("", None)
+    bare = units.pop("", None)
     if len(units) > 1:
         examples = listed(map(quoted, units.values()))
         raise ReplayError(f"{column} mixes units, as in {examples}; export it unformatted")
+    if bare and units:  # Ledgers put a currency on their first row only, but 50% may mean 0.5.
+        [dressed] = units.values()
+        table.note(f"took {quoted(dressed)} and {quoted(bare)} in {column} to have one unit")
     return values
 
 

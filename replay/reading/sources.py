@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import sys
 import zipfile
 import zlib
@@ -25,6 +26,7 @@ MAX_FIELDS = 2000
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _OLD_WORKBOOK, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _CONTAINERS = (*_UNPACKERS, _ZIP, _OLD_WORKBOOK, _PARQUET)
+_JSON_START = re.compile(r"\{|\[\s*([{[]|-?[\d.]+(e[-+]?\d+)?\s*,)")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
@@ -100,7 +102,7 @@ def _text(stream: IO[str], options: ReadOptions) -> Source:
     stream.seek(0)
     if start.startswith(("<!doctype", "<html", "<?xml")):
         raise ReplayError("this is a web page or XML, not a table; download the data as CSV")
-    if start.startswith("{") or "".join(start.split()).startswith(("[{", "[[")):
+    if _JSON_START.match(start):
         return _json(stream)
     return delimited.split(iter(stream), options)
 

@@ -38,9 +38,10 @@ def rows(reading):
 def dyfor(tmp_path):
     """Run the installed command in a scratch folder."""
 
-    def run(*arguments, stdin=b"", status=0):
+    def run(*arguments, stdin=b"", stdout=subprocess.PIPE, status=0):
         command = [COMMAND, *map(str, arguments)]
-        done = subprocess.run(command, input=stdin, capture_output=True, cwd=tmp_path, timeout=600)
+        streams = {"input": stdin, "stdout": stdout, "stderr": subprocess.PIPE}
+        done = subprocess.run(command, **streams, cwd=tmp_path, timeout=600)
         assert done.returncode == status, done.stderr.decode()
         return done
 

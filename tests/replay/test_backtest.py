@@ -51,6 +51,12 @@ def test_the_return_can_be_recomputed_from_the_positions(delay):
     assert trading["buy_and_hold"] == pytest.approx(WEEKLY.iloc[-1] / WEEKLY.iloc[99] * 0.998 - 1)
 
 
+def test_a_delay_implies_trading_and_cannot_look_ahead():
+    assert backtest(WEEKLY[:5], delay=1).attrs["summary"]["sales"]["trading"]["delay"] == 1
+    with pytest.raises(ReplayError, match="delay must be 0 or more"):
+        backtest(WEEKLY, delay=-1)
+
+
 def test_changing_the_future_changes_no_earlier_forecast_or_position():
     frame = pd.DataFrame({"y": WEEKLY, "heat": WEEKLY.shift(-1) * 2})
     changed = frame.copy()

@@ -8,6 +8,7 @@ import pty
 import signal
 import subprocess
 from datetime import date, timedelta
+from pathlib import Path
 
 import pytest
 
@@ -32,7 +33,11 @@ def test_replay_writes_the_very_messages_of_feed_and_run(dyfor, tmp_path):
     live = dyfor("run", "--http", "off", "--threads", 1, stdin=messages).stdout
     assert (tmp_path / "f.jsonl").read_bytes() == live
     assert live.count(b"\n") == 520
-    assert replayed.stderr.decode().splitlines()[-1] == "The engine refused 1 row as repeated."
+    assert (
+        replayed.stderr.decode()
+        .splitlines()[-1]
+        .startswith("The engine refused 1 row as repeated (2020-09-16: ")
+    )
     assert b"\x1b" not in replayed.stderr + replayed.stdout
     assert dyfor("feed", "-", "--rate", 10**5, stdin=messages).stdout == messages
 
@@ -67,6 +72,22 @@ def test_the_files_have_the_promised_fields_and_names_stay_text(dyfor, tmp_path)
     figures = summary["series"]["=1+1"]
     assert {"observations", "mse", "rmse", "mae", "mase", "nmse", "alpha"} < figures.keys()
     assert (figures["trading"]["cost"], figures["trading"]["periods_per_year"]) == (0.01, 365.25)
+
+
+def test_a_dash_is_standard_output_and_keeps_what_is_there(dyfor, tmp_path):
+    names = ["a\r=1+1", 'b;=1,"2"']
+    messages = "".join(json.dumps({"series": name, "value": 1}) + "\n" for name in names)
+    (file := tmp_path / "all.csv").write_text("older\n")
+    with file.open("ab") as output:
+        dyfor("replay", "-", "--out", "-", stdin=messages.encode(), stdout=output)
+    with file.open(newline="") as lines:
+        assert [row[0] for row in csv.reader(lines)] == ["older", "series", *names]
+
+
+def test_a_full_disk_behind_standard_output_takes_one_line(dyfor):
+    with Path("/dev/full").open("wb") as full:
+        done = dyfor("feed", "-", stdin=b"1\n2\n", stdout=full, status=1)
+    assert done.stderr.splitlines()[1:] == [b"dyfor: [Errno 28] No space left on device"]
 
 
 @pytest.mark.parametrize(

@@ -45,11 +45,6 @@ def test_the_ledger_matches_one_worked_by_hand():
     )
 
 
-def test_a_delay_fills_each_order_a_row_later():
-    account = ledger.keep(PRICES, POSITIONS, np.zeros(5), cost=0, delay=1)
-    assert account.factors == pytest.approx([1, 0.9, 1, 1, 0.8])
-
-
 def test_a_gain_smaller_than_its_costs_is_no_hit():
     prices, positions = np.array([100, 101.5, 100, 103, 100]), np.array([1.0, 0, 1, 0, 0])
     account = ledger.keep(prices, positions, np.zeros(4), cost=0.01)

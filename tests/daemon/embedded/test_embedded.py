@@ -71,6 +71,21 @@ def test_without_a_folder_dead_letters_go_to_standard_error(dyfor):
     assert '"payload":"oops"' in daemon.log
 
 
+def test_text_log_spells_out_the_control_characters_of_a_name(dyfor):
+    daemon = dyfor("run", "--set=log.format=text", stdin=b'{"series": "\\u001b[2J", "value": 1}')
+    daemon.succeed()
+    assert r"\x1b[2J" in daemon.log
+    assert "\x1b" not in daemon.log
+
+
+def test_set_reaches_into_nested_tables(dyfor):
+    flags = ["--set=series.a*.model.horizon=3", "--set=fields.inputs.heat=data.0"]
+    messages = b'{"series": "ab", "value": 1}\n{"series": "b", "value": 1}\n'
+    daemon = dyfor("run", *flags, stdin=messages + b'{"value": 1, "data": ["hot"]}')
+    assert [len(json.loads(x)["forecasts"]) for x in daemon.succeed().splitlines()] == [3, 1]
+    assert "input 'heat' is not a number" in daemon.log
+
+
 def test_line_is_answered_at_once_and_sigterm_folds_the_journal(piped, state):
     (daemon, pipe), feed = piped, Feed(2, flaws=0)
     for _ in range(5):

@@ -156,7 +156,7 @@ def test_inputs_come_with_their_row_or_one_row_ahead(reading):
         ),
         ("date,y\n9999-12-31 24:00,1\n", {}, "holds no times"),
         ("12,5\n13,1\n11,9\n", {}, "--decimal , if they are one"),
-        (f"unique_id,ds,y\n{'n' * 300},1,2\n", {}, "over 256 letters"),
+        (f"unique_id,ds,y\n{'n' * 300},1,2\n", {}, "over 256 characters"),
     ],
     ids=lambda each: each if isinstance(each, str) and len(each) < 45 else "",
 )
@@ -170,3 +170,17 @@ def test_a_file_that_cannot_be_read_rightly_is_refused_with_its_cause(
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(ReplayError, match=r"absent\.csv: cannot read it: No such file"):
         read(tmp_path / "absent.csv")
+
+
+def test_an_array_of_numbers_is_one_series(rows):
+    assert rows("[1.5, -2, 3e2]") == {"data": [(1, 1.5), (2, -2), (3, 300)]}
+
+
+def test_a_first_row_that_passes_for_a_header_is_not_dropped_in_silence(reading):
+    days = "".join(f"2020-02-{day:02},{day}\n" for day in range(1, 20))
+    assert "data from line 3" in reading(f"date,y\n0000-00-00,3\n{days}").understood
+
+
+def test_a_unit_that_only_some_cells_have_is_mentioned(reading):
+    understood = reading("t,y\n1,50%\n2,0.4\n3,30%\n").understood
+    assert "took '50%' and '0.4' in 'y' to have one unit" in understood
