@@ -40,8 +40,9 @@ def returns(table: pd.DataFrame, decided: np.ndarray, cost: float) -> list[float
 
 
 def sp500(study: Study) -> str:
-    """Both tables. The one without costs has no interest either."""
-    table = data.read(study.data / "sp500.csv", "1995-01", "2004-12", "close", "tbill_3m")
+    """Both tables, on each week's last close. The one without costs has no interest either."""
+    daily = data.read(study.data / "sp500.csv", "1987-01", "2004-12", "close", "tbill_3m")
+    table = daily.groupby(daily.index.to_period("W")).tail(1)
     free = table.assign(tbill_3m=0.0)
     return "\n".join([_table(study, "with costs", table), _table(study, "without costs", free)])
 

@@ -18,7 +18,7 @@ def folder(tmp_path):
     for name, first, every, columns in [
         ("us_gdp", "1959-04", "QS", ["gdp_growth", "jobs"]),
         ("us_inflation", "1948", "MS", ["cpi", "unrate"]),
-        ("sp500", "1995", "MS", ["close", "tbill_3m"]),
+        ("sp500", "1987", "MS", ["close", "tbill_3m"]),
     ]:
         dates = pd.date_range(first, "2004-12", freq=every, name="date")
         table = pd.DataFrame(random.uniform(4, 5, (len(dates), 2)), dates, columns)
@@ -36,8 +36,7 @@ def _tiny(monkeypatch):
         tables["model"]["runs"] = 3
         tables["evolution"] |= {"nodes": 100, "generations": 0, "first_generations": 1}
         if study.name == "sp500":
-            tables["window"]["minimum"], tables["evolution"]["warm_up"] = 8, 48
-            tables["programs"]["period"] = 5
+            tables["evolution"]["warm_up"] = 144  # The invented file is monthly.
         return ModelSettings.on_profile(tables)
 
     monkeypatch.setattr(Study, "settings", settings)
