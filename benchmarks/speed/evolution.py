@@ -1,27 +1,17 @@
-"""How fast the genetic programming is: `python -m benchmarks.speed_gp [--quick] [PART ...]`.
+"""The genetic programming against pyoperon, gplearn and a bare loop."""
 
-Needs the `bench` extra and a quiet machine. `--quick` only shows that everything runs.
-"""
-
-import argparse
 import itertools
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 
-from benchmarks import synthetic
+from benchmarks.speed.timing import MAPS, feed, noisy, series, show, timed
 from dyfor.engine.evolution.fitness import Judge, Measure, Problem
 from dyfor.engine.evolution.generation import evolve
 from dyfor.engine.evolution.grammar import constants, new_grammar, terminals
 from dyfor.engine.evolution.population import Population, Species, breed, populate
 from dyfor.engine.evolution.random import new_streams
-from dyfor.engine.forecaster import Forecaster, compile_kernels
+from dyfor.engine.forecaster import Forecaster
 from dyfor.engine.programs import nodes
 from dyfor.engine.programs.interpreter import evaluate, new_scratch, new_table
 from dyfor.engine.programs.primitives import named
@@ -31,45 +21,11 @@ from tests import formulas
 ROWS, LAGS, GENERATIONS = 128, 4, 41
 FUNCTIONS = ("+", "-", "*", "/", "sin", "cos", "sqrt", "exp", "ln")
 OPERON_FUNCTIONS = "add,sub,mul,div,sin,cos,sqrt,exp,log,constant,variable"
-MAPS = {
-    "logistic": (2, synthetic.logistic),
-    "Hénon": (2, synthetic.henon),
-    "Mackey-Glass": (31, synthetic.mackey_glass),
-}
-
-
-def series(name, count):
-    lags, rule = MAPS[name]
-    return synthetic.splice([0.3] * lags, (rule, 500 + count))[-count:].tolist()
-
-
-def noisy(count):
-    """Hénon's map seen through noise, so that no search ends early at a perfect fit."""
-    return (series("Hénon", count) + np.random.default_rng(0).normal(0, 0.05, count)).tolist()
 
 
 def lagged(values, lags):
     rows = np.lib.stride_tricks.sliding_window_view(values, lags + 1)
     return np.asfortranarray(rows[:, -2::-1]), rows[:, -1].copy()
-
-
-def timed(work, *arguments, clock=time.process_time):
-    start = clock()
-    result = work(*arguments)
-    return clock() - start, result
-
-
-def feed(forecaster, values):
-    for value in values:
-        forecaster.update(value)
-    return forecaster
-
-
-def show(title, header, rows):
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
-    for row in rows:
-        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def whole_evolution(quick):
@@ -215,58 +171,6 @@ def same_error(quick):
     show(title, header, rows())
 
 
-def threads(quick):
-    """Wall time with one thread over that with two."""
-    settings = {"evolution": {"warm_up": 112} | ({"nodes": 1000} if quick else {})}
-
-    def one_series(profile, values, count):
-        forecaster = Forecaster(profile, threads=count, settings=settings)
-        return timed(feed, forecaster, values, clock=time.perf_counter)[0]
-
-    def two_series(profile, values, count):
-        forecasters = [Forecaster(profile, series=name, settings=settings) for name in "ab"]
-        with ThreadPoolExecutor(count) as pool:
-            start = time.perf_counter()
-            list(pool.map(feed, forecasters, itertools.repeat(values)))
-            return time.perf_counter() - start
-
-    def rows():
-        for profile, count in {"paper": 112, "templates": 150, "default": 2000}.items():
-            values = noisy(112 if quick else count)
-            compile_kernels(Forecaster(profile).settings)
-            ways = (one_series, two_series)
-            yield profile, *(way(profile, values, 1) / way(profile, values, 2) for way in ways)
-
-    show("Two threads against one", ["Profile", "One series", "Two series"], rows())
-
-
-def scaling(quick):
-    """CPU time and stored state at ten times the size."""
-
-    def cost(profile, window=40, runs=3, count=1, length=20 if quick else 100):
-        tables = {
-            "model": {"runs": runs},
-            "window": {"minimum": 20, "maximum": window, "start": window},
-            "evolution": {} if profile == "default" else {"nodes": 3000, "generations": 5},
-        }
-        tables["evolution"]["warm_up"] = window + 12
-        values = noisy(window + 12 + length)
-        forecasters = [Forecaster(profile, seed=seed, settings=tables) for seed in range(count)]
-        ready = [feed(each, values[:-length]) for each in forecasters]
-        seconds = sum(timed(feed, each, values[-length:])[0] for each in ready)
-        return np.array([seconds, sum(len(each.to_bytes()) for each in ready)])
-
-    def rows():
-        longer = 200 if quick else 1000
-        for profile in ("paper", "default"):
-            base = cost(profile)
-            larger = {"window": {"window": 400}, "runs": {"runs": 30}, "series": {"count": 10}}
-            for name, change in (larger | {"stream's length": {"length": longer}}).items():
-                yield profile, name, *(cost(profile, **change) / base).tolist()
-
-    show("Ten times the size", ["Profile", "Ten times the", "× CPU time", "× state"], rows())
-
-
 @numba.njit
 def _interpreted(program, table, columns, scratch, out, repeats):
     for _ in range(repeats):
@@ -299,50 +203,7 @@ def interpreter(quick):
             _interpreted(*ours, 1), _bare(table, columns, out, 1)
             taken = timed(_interpreted, *ours, repeats)[0] / (count * repeats) * 1e9
             bare = timed(_bare, table, columns, out, count * repeats)[0] / (count * repeats) * 1e9
-            yield columns, taken, bare, taken / bare
+            yield str(columns), taken, bare, taken / bare
 
     header = ["Rows", "Interpreter", "Bare loop", "Ratio"]
     show("Nanoseconds for one addition over a window", header, rows())
-
-
-def compilation(quick):
-    """Wall time of new processes, in turn, until a first forecast. The profiles share kernels."""
-    script = (
-        "from dyfor.engine.forecaster import Forecaster, compile_kernels;"
-        "compile_kernels(Forecaster({!r}).settings)"
-    )
-
-    def start(profile, cache):
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-c", script.format(profile)], env=environment, check=True)
-
-    def rows():
-        with tempfile.TemporaryDirectory() as cache:
-            for profile in ("paper",) if quick else ("paper", "templates", "trading-rules"):
-                yield (
-                    profile,
-                    *(timed(start, profile, cache, clock=time.perf_counter)[0] for _ in range(2)),
-                )
-
-    show("Seconds to start", ["Profile", "First", "Second"], rows())
-
-
-PARTS = {
-    part.__name__: part
-    for part in (whole_evolution, same_error, threads, scaling, interpreter, compilation)
-}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--quick", action="store_true")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
-    for name in arguments.parts or PARTS:
-        PARTS[name](arguments.quick)
-
-
-if __name__ == "__main__":
-    main()

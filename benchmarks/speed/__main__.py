@@ -1,0 +1,39 @@
+"""How fast dyfor is: `python -m benchmarks.speed [--quick] [PART ...]`.
+
+Needs the `bench` extra, Linux and a quiet machine. `--quick` only shows that everything runs.
+"""
+
+import argparse
+
+from benchmarks.speed.evolution import interpreter, same_error, whole_evolution
+from benchmarks.speed.forecasting import per_observation, starting
+from benchmarks.speed.growth import long_stream, scaling, threads
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        whole_evolution,
+        same_error,
+        interpreter,
+        per_observation,
+        starting,
+        threads,
+        scaling,
+        long_stream,
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--quick", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments.quick)
+
+
+if __name__ == "__main__":
+    main()
