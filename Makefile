@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test check
+.PHONY: install demo test check broker faults bench
 
 install: .venv/installed
 
@@ -16,12 +16,15 @@ demo: install
 test: install
 	$(BIN)/pytest
 
-.PHONY: broker faults
 broker: install
 	$(BIN)/python -m tests.broker
 
 faults: install
 	$(BIN)/python -m tests.daemon.kafka.storm
+
+bench: install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'
+	$(BIN)/python -m benchmarks.speed
 
 # mypy cannot follow the folders' mapping into the dyfor namespace, so it gets a link of that name.
 check: install

@@ -97,7 +97,8 @@ def evaluate(
             shared, read = operation == nodes.SHARED, operation < nodes.CONSTANT
             store(cursor(scratch.values, top, 0), 0, filled(argument) / nodes.CONSTANT_SCALE)
             own = cursor(scratch.values, argument if shared else top, 0)
-            _place(scratch, top, cursor(table, argument, first) if read else own, -(read | shared))
+            start = cursor(table, argument, first) if read else own
+            _place(scratch, top, start, -int(read | shared))
             continue
         a, a_mask = _operand(scratch, top)
         b, b_mask = _operand(scratch, top - (operation >= nodes.ADD))

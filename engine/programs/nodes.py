@@ -16,14 +16,15 @@ Program = NDArray[np.int32]
 
 NUMBER, BOOLEAN = range(2)
 
+# Snapshots hold these numbers. They are grouped by arity, with room after each group for more.
 # Leaves. A terminal or a flag reads a row of the table, and a shared subtree a row of the scratch.
 # A parameter belongs to a template's body, and an acquired template to a run's library.
 TERMINAL, FLAG, CONSTANT, TRUTH, PARAMETER, ACQUIRED, SHARED = range(7)
 # Functions. A lookup reads the row of the table that its operand chooses: see `lookup`.
 # A call is to a template that yields a number, and a test to one that yields a truth value.
-SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(7, 16)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2, TEST_2 = range(16, 28)
-IF_NUMBER, IF_BOOLEAN = range(28, 30)
+SIN, COS, SQRT, EXP, LN, ABS, NOT, LOOKUP, CALL_1 = range(12, 21)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MIN, MAX, GREATER, LESS, AND, OR, CALL_2, TEST_2 = range(32, 44)
+IF_NUMBER, IF_BOOLEAN = range(56, 58)
 
 CONSTANT_SCALE = 1000
 """A constant's argument counts thousandths, so that a formula prints it exactly."""
@@ -72,7 +73,7 @@ def arity(node: int) -> int:
 @inline
 def result_type(node: int) -> int:
     """Return `NUMBER` or `BOOLEAN`."""
-    return _BOOLEAN_BITS >> (node & 255) & 1
+    return _BOOLEAN_BITS >> int(node & 255) & 1
 
 
 @inline

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 from typing import get_args
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from dyfor.config.model import Profile
+from dyfor.config.section import merge
 from dyfor.engine import Forecaster, ObservationError
 from tests import formulas
 from tests.engine.models.small import SMALL, small
@@ -162,3 +164,15 @@ def test_changed_settings_relearn_from_the_kept_history(profile):
     message = model.update(10.0)
     assert (message.seq, message.status) == (71, "ready")
     assert not model.reconfigure(small(profile, model={"lags": 4}, signal={"short": True}).settings)
+
+
+def test_the_kernels_also_run_as_plain_python(profile):
+    tiny = merge(SMALL, {"model": {"runs": 3}, "evolution": {"nodes": 100, "generations": 1}})
+    script = (
+        "from dyfor.engine import Forecaster\n"
+        f"model = Forecaster({profile!r}, settings={tiny})\n"
+        "while model.update(model.seq % 3 + 1).status != 'ready': pass"
+    )
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True
+    )
