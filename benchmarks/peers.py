@@ -55,6 +55,11 @@ def holt_winters(values: np.ndarray, season: int, first: int) -> np.ndarray:
     return _online(time_series.HoltWinters(alpha=0.9, beta=0.01, **seasonal), values, first)
 
 
+def auto_arima(values: np.ndarray, season: int, first: int) -> np.ndarray:
+    """Run AutoARIMA. Its search is approximate for long seasons, as in R, and otherwise exact."""
+    return _refitted("AutoARIMA", values, season, first, approximation=season > 12)
+
+
 def _online(model: Any, values: np.ndarray, first: int) -> np.ndarray:
     forecasts = []
     for row, value in enumerate(values.tolist()):
@@ -85,7 +90,7 @@ PEERS: dict[str, Peer] = {
     "Seasonal naive": seasonal_naive,
     "SNARIMAX": snarimax,
     "HoltWinters": holt_winters,
-    "AutoARIMA": partial(_refitted, "AutoARIMA", approximation=True),
+    "AutoARIMA": auto_arima,
     "AutoETS": partial(_refitted, "AutoETS"),
     "AutoTheta": partial(_refitted, "AutoTheta"),
 }
