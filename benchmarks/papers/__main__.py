@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("names", nargs="*", metavar="NAME", help=f"{', '.join(EXPERIMENTS)}; all by default")
     add("--data", type=Path, default=Path(), help="the folder of the economic and market files")
     add("--out", type=Path, default=Path("build"), help="the folder for the plot (build)")
-    add("--full", action="store_true", help="use the published runs and budgets: many hours")
+    add("--full", action="store_true", help="use the published runs and budgets: hours")
     add("--default-only", action="store_true", help="run the default profile and baselines alone")
     add("--threads", type=int, default=1, help="they change no result")
     options = vars(parser.parse_args(arguments))
