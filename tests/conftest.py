@@ -6,6 +6,23 @@ import shutil
 
 import pytest
 
+from tests.daemon.processes import Command
+
+
+@pytest.fixture
+def dyfor(tmp_path):
+    """Start `dyfor` commands, and end whichever are left afterwards."""
+    commands = []
+
+    def start(*arguments, **options):
+        quiet = ["--http=off"] if arguments[0] == "run" else []
+        commands.append(Command(tmp_path, *arguments, *quiet, **options))
+        return commands[-1]
+
+    yield start
+    for command in commands:
+        command.kill()
+
 
 @pytest.fixture(scope="session")
 def program():

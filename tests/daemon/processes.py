@@ -25,7 +25,7 @@ def until(condition, explain=str, seconds=PATIENCE):
 
 
 class Command:
-    """Its standard streams are files in `folder`. It calls `fault()` before it starts."""
+    """It runs in `folder`, with files there as its streams, and first calls `fault()`."""
 
     def __init__(self, folder, *arguments, stdin=os.devnull, stdout=None, fault=None, env=None):
         name = uuid.uuid4().hex[:8]
@@ -37,7 +37,7 @@ class Command:
         self._err.touch()
         streams = stdin, stdout or self._out, self._err
         self._process = _FORKS.Process(
-            target=_main, args=([*map(str, arguments)], streams, fault, env or {}), daemon=True
+            target=_main, args=([*map(str, arguments)], folder, streams, fault, env or {})
         )
         self._process.start()
         self.pid = self._process.pid
@@ -91,12 +91,14 @@ class Command:
         assert self.log.count(text) >= times, self.log
 
 
-def _main(arguments, streams, fault, env):
+def _main(arguments, folder, streams, fault, env):
     from dyfor.cli.main import main
 
     for descriptor, path in enumerate(streams):
         flags = os.O_WRONLY | os.O_APPEND if descriptor else os.O_RDONLY
         os.dup2(os.open(path, flags), descriptor)
+    sys.stdin = os.fdopen(0)  # multiprocessing has pointed it at nothing.
+    os.chdir(folder)
     os.environ.update(env)
     sys.argv = ["dyfor", *arguments]
     if fault:

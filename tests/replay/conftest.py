@@ -1,12 +1,6 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 from dyfor.replay.reading import ReadOptions, read
-
-COMMAND = str(Path(sys.executable).with_name("dyfor"))
 
 
 @pytest.fixture
@@ -32,18 +26,3 @@ def rows(reading):
         }
 
     return read_rows
-
-
-@pytest.fixture
-def dyfor(tmp_path):
-    """Run the installed command in a scratch folder."""
-
-    def run(*arguments, stdin=b"", stdout=subprocess.PIPE, status=0):
-        command = [COMMAND, *map(str, arguments)]
-        streams = {"input": stdin, "stdout": stdout, "stderr": subprocess.PIPE}
-        done = subprocess.run(command, **streams, cwd=tmp_path, timeout=600)
-        assert done.returncode == status, done.stderr.decode()
-        return done
-
-    run.command = COMMAND
-    return run

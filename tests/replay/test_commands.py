@@ -7,10 +7,13 @@ import os
 import pty
 import signal
 import subprocess
+import sys
 from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
+
+INSTALLED = Path(sys.executable).with_name("dyfor")
 
 
 def long_file(days, names=("b", "a")):
@@ -29,30 +32,28 @@ def test_replay_writes_the_very_messages_of_feed_and_run(dyfor, tmp_path):
     (tmp_path / "f.csv").write_text(text + text.splitlines()[-1])
     columns = ["--inputs", "heat", "--inputs-ahead", "promo", "--risk-free", "rate"]
     replayed = dyfor("replay", "f.csv", *columns, "--out", "f.jsonl", "--threads", 2)
-    messages = dyfor("feed", "f.csv", *columns).stdout
-    live = dyfor("run", "--http", "off", "--threads", 1, stdin=messages).stdout
+    messages = dyfor("feed", "f.csv", *columns).succeed()
+    live = dyfor("run", "--threads", 1, stdin=messages).succeed()
+    assert b"\x1b" not in replayed.succeed() + replayed.log.encode()
     assert (tmp_path / "f.jsonl").read_bytes() == live
     assert live.count(b"\n") == 520
-    assert (
-        replayed.stderr.decode()
-        .splitlines()[-1]
-        .startswith("The engine refused 1 row as repeated (2020-09-16: ")
+    assert replayed.log.splitlines()[-1].startswith(
+        "The engine refused 1 row as repeated (2020-09-16: "
     )
-    assert b"\x1b" not in replayed.stderr + replayed.stdout
-    assert dyfor("feed", "-", "--rate", 10**5, stdin=messages).stdout == messages
+    assert dyfor("feed", "-", "--rate", 10**5, stdin=messages).succeed() == messages
 
 
 def test_state_goes_on_where_the_file_has_grown_and_then_warms_the_daemon(dyfor, tmp_path):
     def replay(days, *flags):
-        dyfor("replay", "-", "--out", "f.jsonl", *flags, stdin=long_file(days).encode())
+        dyfor("replay", "-", "--out", "f.jsonl", *flags, stdin=long_file(days).encode()).succeed()
         return (tmp_path / "f.jsonl").read_bytes()
 
     whole = replay(range(100))
     pieces = replay(range(60), "--state", "s")
     pieces += replay(range(80), "--state", "s", "--summary", "f.json")
     pieces += replay(range(80, 90), "--state", "s")
-    rest = dyfor("feed", "-", stdin=long_file(range(90, 100)).encode()).stdout
-    assert pieces + dyfor("run", "--http", "off", "--state", "s", stdin=rest).stdout == whole
+    rest = dyfor("feed", "-", stdin=long_file(range(90, 100)).encode()).succeed()
+    assert pieces + dyfor("run", "--state", "s", stdin=rest).succeed() == whole
     figures = json.loads((tmp_path / "f.json").read_text())["series"]["a"]
     assert (figures["observations"], figures["scored"]) == (20, 20)
     assert replay(range(80), "--state", "s", "--report", "f.html") == b""
@@ -61,7 +62,7 @@ def test_state_goes_on_where_the_file_has_grown_and_then_warms_the_daemon(dyfor,
 def test_the_files_have_the_promised_fields_and_names_stay_text(dyfor, tmp_path):
     text = long_file(range(30), ["=1+1", "[red]x\x1b[2J"]).encode()
     flags = ["--out", "f.csv", "--summary", "f.json", "--trade", "--cost", 0.01, "--horizon", 2]
-    shown = dyfor("replay", "-", *flags, stdin=text).stdout.decode()
+    shown = dyfor("replay", "-", *flags, stdin=text).succeed().decode()
     assert "[red]x\\x1b[2J" in shown
     header, *rows = csv.reader((tmp_path / "f.csv").read_text().splitlines())
     assert ",".join(header) == "series,time,step,actual,forecast,lower,upper,position"
@@ -78,16 +79,13 @@ def test_a_dash_is_standard_output_and_keeps_what_is_there(dyfor, tmp_path):
     names = ["a\r=1+1", 'b;=1,"2"']
     messages = "".join(json.dumps({"series": name, "value": 1}) + "\n" for name in names)
     (file := tmp_path / "all.csv").write_text("older\n")
-    with file.open("ab") as output:
-        dyfor("replay", "-", "--out", "-", stdin=messages.encode(), stdout=output)
+    dyfor("replay", "-", "--out", "-", stdin=messages.encode(), stdout=file).succeed()
     with file.open(newline="") as lines:
         assert [row[0] for row in csv.reader(lines)] == ["older", "series", *names]
 
 
 def test_a_full_disk_behind_standard_output_takes_one_line(dyfor):
-    with Path("/dev/full").open("wb") as full:
-        done = dyfor("feed", "-", stdin=b"1\n2\n", stdout=full, status=1)
-    assert done.stderr.splitlines()[1:] == [b"dyfor: [Errno 28] No space left on device"]
+    assert "No space left" in dyfor("feed", "-", stdin=b"1\n2\n", stdout="/dev/full").fail(1)
 
 
 @pytest.mark.parametrize(
@@ -102,16 +100,14 @@ def test_a_full_disk_behind_standard_output_takes_one_line(dyfor):
 )
 def test_a_wrong_call_exits_with_its_cause(dyfor, tmp_path, arguments, cause):
     (tmp_path / "f.csv").write_text(long_file(range(3)))
-    message = dyfor(*arguments, status=2).stderr.decode()
-    assert cause in message.splitlines()[-1]
-    assert "Traceback" not in message
+    assert cause in dyfor(*arguments).fail(2)
 
 
-def test_a_terminal_sees_progress_and_ctrl_c_leaves_the_old_file(dyfor, tmp_path):
+def test_a_terminal_sees_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
     (tmp_path / "f.csv").write_text(long_file(range(30_000)))
     (tmp_path / "out.csv").write_text("older")
     screen, terminal = pty.openpty()
-    command = [dyfor.command, "replay", "f.csv", "--out", "out.csv", "--threads", "2"]
+    command = [INSTALLED, "replay", "f.csv", "--out", "out.csv", "--threads", "2"]
     where = {"cwd": tmp_path, "env": os.environ | {"TERM": "xterm"}, "start_new_session": True}
     with subprocess.Popen(command, stderr=terminal, **where) as process:
         os.close(terminal)
