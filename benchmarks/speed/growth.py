@@ -1,15 +1,19 @@
 """How cost grows with threads, size and time."""
 
-import itertools
 import resource
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.speed.timing import feed, noisy, show, timed
 from dyfor.engine.forecaster import Forecaster, compile_kernels
+
+
+def _alone(profile, settings, values):
+    feed(Forecaster(profile, settings=settings), values)
 
 
 def threads(quick):
@@ -20,21 +24,21 @@ def threads(quick):
         forecaster = Forecaster(profile, threads=count, settings=settings)
         return timed(feed, forecaster, values, clock=time.perf_counter)[0]
 
-    def two_series(profile, values, count):
-        forecasters = [Forecaster(profile, series=name, settings=settings) for name in "ab"]
-        with ThreadPoolExecutor(count) as pool:
+    def two_series(profile, values, count, pool=ThreadPoolExecutor):
+        with pool(count) as workers:
             start = time.perf_counter()
-            list(pool.map(feed, forecasters, itertools.repeat(values)))
+            list(workers.map(_alone, [profile] * 2, [settings] * 2, [values] * 2))
             return time.perf_counter() - start
 
     def rows():
-        for profile, count in {"paper": 112, "templates": 150, "default": 2000}.items():
+        for profile, count in {"paper": 114, "templates": 150, "default": 6000}.items():
             values = noisy(112 if quick else count)
             compile_kernels(Forecaster(profile).settings)
-            ways = (one_series, two_series)
+            ways = (one_series, two_series, partial(two_series, pool=ProcessPoolExecutor))
             yield profile, *(way(profile, values, 1) / way(profile, values, 2) for way in ways)
 
-    show("Two threads against one", ["Profile", "One series", "Two series"], rows())
+    header = ["Profile", "One series", "Two series", "Two series, in processes"]
+    show("Two threads against one", header, rows())
 
 
 def scaling(quick):

@@ -46,18 +46,18 @@ _NEVER, _STEADY, _SUDDEN, _GRADUAL = (math.inf, 4.0), (5.0, 4.0), (2.0, 4.0), (0
 # Cost of a term, cost of a node, allowance and alarm, and the share of the longest window. Costs
 # are twice a log-likelihood: noisy series want them high, and clean nonlinear ones low.
 _CHARACTERS = (
-    (8.0, 8.0, *_NEVER, 1.0),
-    (5.5, 3.0, *_SUDDEN, 1.0),
-    (3.0, 8.0, *_NEVER, 1.0),
-    (8.0, 3.0, *_SUDDEN, 1.0),
-    (5.5, 8.0, *_STEADY, 1.0),
-    (3.0, 3.0, *_SUDDEN, 1.0),
-    (8.0, 8.0, *_STEADY, 0.1),
-    (5.5, 3.0, *_GRADUAL, 0.1),
-    (3.0, 8.0, *_STEADY, 0.25),
-    (8.0, 3.0, *_GRADUAL, 0.25),
-    (5.5, 8.0, *_STEADY, 0.4),
-    (3.0, 3.0, *_GRADUAL, 0.4),
+    (4.0, 8.0, *_NEVER, 1.0),
+    (2.75, 3.0, *_SUDDEN, 1.0),
+    (1.5, 8.0, *_NEVER, 1.0),
+    (4.0, 3.0, *_SUDDEN, 1.0),
+    (2.75, 8.0, *_STEADY, 1.0),
+    (1.5, 3.0, *_SUDDEN, 1.0),
+    (4.0, 8.0, *_STEADY, 0.1),
+    (2.75, 3.0, *_GRADUAL, 0.1),
+    (1.5, 8.0, *_STEADY, 0.25),
+    (4.0, 3.0, *_GRADUAL, 0.25),
+    (2.75, 8.0, *_STEADY, 0.4),
+    (1.5, 3.0, *_GRADUAL, 0.4),
 )
 
 

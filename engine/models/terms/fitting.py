@@ -33,7 +33,8 @@ EXACT = 1e-5
 SPARE_ROWS = 1
 """Rows beyond one for each term that count as no evidence."""
 CONSTANT_COST = 3.0
-SHRINKAGE = 1.5
+SHRINKAGE = 4.0
+"""Many cheap terms, firmly shrunk, forecast a little better than a few that are left alone."""
 SMALL_SHARE = 0.4
 """The small window's share of the large one's rows..."""
 TILT = 0.3

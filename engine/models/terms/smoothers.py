@@ -30,8 +30,8 @@ WIDE = 0.08
 LONG = 0.3
 WIDE_REACH = 0.05
 """The share of a cycle, on either side, that `wide` takes in."""
-SHORT_MEMORY = 0.55
-LONG_MEMORY = 0.88
+SHORT_MEMORY = 0.45
+LONG_MEMORY = 0.82
 MISS_LIMIT = 3.0
 """A profile moves as if a miss were at most this many times the usual."""
 

@@ -25,7 +25,8 @@ def test_a_constant_is_forecast_exactly_at_every_step():
 
 def test_a_ramp_goes_on():
     model = Forecaster()
-    assert messages(model, 3 + 2 * STEPS[:100])[-1].top[0].formula == "y[t] + (y[t] - y[t-1])"
+    formulas = {run.formula for run in messages(model, 3 + 2 * STEPS[:100])[-1].top}
+    assert formulas <= {"y[t] + 2", "y[t] + (y[t] - y[t-1])"}
     assert model.forecast(100)[-1] == pytest.approx(3 + 2 * 199, rel=1e-4)
 
 
