@@ -167,9 +167,7 @@ def measure(address: str, series: dict[str, Stored], options: argparse.Namespace
             trial.wait()
             rate = options.observations / (time.perf_counter() - started)
             cost = (cpu_seconds(daemon.pid) - cpu) / options.observations
-            trial.send(
-                options.observations // 3, rate / 2
-            )  # The broker's JIT warms to small batches.
+            trial.send(options.observations // 3, rate / 2)  # The broker warms to small batches.
             trial.wait()
             paced = trial.send(options.observations // 2, rate / 2)
             trial.wait()
@@ -200,7 +198,7 @@ def main() -> None:
     series, cores = trained(max(options.series)), load().threads
     bare = {n: bare_engine(series, options.observations // 2, n) for n in sorted({1, cores})}
     best = max(rate for rate, _ in bare.values())
-    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder), thrifty=False) as cluster:
+    with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
         results = {
             count: measure(cluster.address, dict(itertools.islice(series.items(), count)), options)
             for count in options.series

@@ -28,9 +28,10 @@ MAX_UNCOMMITTED = 5000
 """Records in memory. With this many, reading pauses."""
 
 _TURN_SECONDS = 0.01
-# With more records than this to compute, fewer and larger commits clear them sooner.
-_BACKLOG = 200
-_BACKLOG_COMMIT_SECONDS = 0.2
+# Commits take CPU from computing, so each record that waits beyond a few puts the next one off.
+_FEW = 16
+_DELAY_SECONDS = 0.001
+_LONGEST_DELAY_SECONDS = 0.2
 _IDLE_SECONDS = 1
 _FOLD_BATCH = 200
 
@@ -228,8 +229,9 @@ class Pipeline:
             if not self._news.is_set():
                 await self._ledger.idle()
                 continue
-            if self.uncommitted - len(self._answers) > _BACKLOG and not self._abandoned:
-                await asyncio.sleep(_BACKLOG_COMMIT_SECONDS)
+            backlog = self.uncommitted - len(self._answers) - _FEW
+            if backlog > 0 and not self._abandoned:
+                await asyncio.sleep(min(backlog * _DELAY_SECONDS, _LONGEST_DELAY_SECONDS))
             self._news.clear()
             self._told = False
             if self._crash:
