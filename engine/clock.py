@@ -7,13 +7,12 @@ from msgspec import Struct
 
 from .calendars import Calendar, infer
 from .messages import ObservationError, Time
-from .times import DAY, HOUR, SECOND, YEAR, Moment
+from .times import DAY, HOUR, SECOND, STEP_YEAR, YEAR, Moment
 
 _REMEMBERED = 24
 _LEAP = 10  # A jump of more usual gaps than this may be a mistyped time...
 _DOUBTED = 3  # ...until this many times stand beyond it.
 _SHORT_GAP = 3
-_TRADING_DAYS = 252
 
 
 class Clock(Struct, dict=True):
@@ -110,4 +109,4 @@ def _clocks_went_back(latest: Moment, moment: Moment, calendar: Calendar) -> boo
 
 
 def _years(earlier: Moment, later: Moment) -> float:
-    return (later.at - earlier.at) / (_TRADING_DAYS * SECOND if later.form == "step" else YEAR)
+    return (later.at - earlier.at) / (STEP_YEAR if later.form == "step" else YEAR)

@@ -256,8 +256,7 @@ class Forecaster:
         return "ready", prediction
 
     def _steps(self, path: list[float], *, timed: bool) -> list[Step]:
-        floor = 0.0 if self._history.values.min() >= 0 else -math.inf
-        steps = []
+        floor, steps = self._history.floor, []
         for step, (value, width) in enumerate(zip(path, self._intervals.expect(path), strict=True)):
             time = self._clock.upcoming(step + 1) if timed else None
             if width is None:

@@ -1,5 +1,6 @@
 """The bounded past of a series: all that a model may read."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -32,6 +33,11 @@ class History:
     def values(self) -> NDArray[np.float64]:
         """The observed values."""
         return np.asarray(self.table[_VALUE])
+
+    @property
+    def floor(self) -> float:
+        """The least value to expect: a series that has not been negative is not forecast to be."""
+        return 0.0 if self.values.min() >= 0 else -math.inf
 
     @property
     def missed(self) -> NDArray[np.float64]:

@@ -13,6 +13,9 @@ SECOND = 10**6
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 YEAR = 365 * DAY
+TRADING_DAYS = 252
+STEP_YEAR = TRADING_DAYS * SECOND
+"""A year on the axis of step numbers, which are taken for trading days."""
 EPOCH = datetime(1970, 1, 1)
 MICROSECOND = timedelta(microseconds=1)
 

@@ -7,11 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..engine.signals import accrued, growth
-from ..engine.times import DAY, SECOND, YEAR
+from ..engine.times import DAY, STEP_YEAR, TRADING_DAYS, YEAR
 from .accuracy import mean, ratio
 from .series import Floats, Integers, Times
-
-TRADING_DAYS = 252
 
 _CIVIL_YEAR = 365.25 * DAY
 _THURSDAY = 3  # The weekday of day 0.
@@ -61,7 +59,7 @@ def keep(prices: Floats, positions: Floats, interest: Floats, cost: float) -> Le
 
 def interest(times: Times, percent_a_year: Floats) -> Floats:
     """Return what cash earns over each step, at the rate that was known when it began."""
-    years = np.diff(times.at) / (TRADING_DAYS * SECOND if times.form == "step" else YEAR)
+    years = np.diff(times.at) / (STEP_YEAR if times.form == "step" else YEAR)
     steps = zip(percent_a_year[:-1].tolist(), np.maximum(years, 0).tolist(), strict=True)
     return np.array([accrued(rate, span) for rate, span in steps])
 
@@ -70,7 +68,7 @@ def periods_per_year(times: Times) -> float:
     """Infer how many rows a year has, counting only the hours and days that the market is open."""
     span, steps = float(times.at[-1] - times.at[0]), len(times) - 1
     if times.form == "step":
-        return ratio(steps * TRADING_DAYS * SECOND, span)
+        return ratio(steps * STEP_YEAR, span)
     gaps = np.diff(times.at)
     if span >= _CIVIL_YEAR or np.median(gaps) > DAY:
         return ratio(steps * _CIVIL_YEAR, span)

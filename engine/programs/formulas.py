@@ -57,9 +57,14 @@ def moment(offset: int) -> str:
     return f"[t{offset:+}]" if offset else "[t]"
 
 
-def number(value: float) -> Text:
+def numeral(value: float) -> str:
     """Write a number exactly, in as few digits as that takes."""
-    return Text(repr(value).removesuffix(".0"), PRODUCT if value < 0 else ATOM, value)
+    return repr(value).removesuffix(".0")
+
+
+def number(value: float) -> Text:
+    """Return a number as an expression."""
+    return Text(numeral(value), PRODUCT if value < 0 else ATOM, value)
 
 
 def formula(program: Program, terminals: Sequence[Text] | Mapping[int, Text]) -> Text:

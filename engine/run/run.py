@@ -43,7 +43,7 @@ class Run:
         self.archive = [_NOBODY] * DORMANT_REGIMES
         self.loss = np.inf
         """The least loss of the latest dynamic generation."""
-        self.scored = self.computed = 0
+        self.scored = 0
         """The work of the latest dynamic generation, as `Judge` counts it."""
 
     def sizes(self) -> list[int]:
@@ -75,7 +75,7 @@ class Run:
         ages = range(*injected_ages(self.window, DORMANT_REGIMES))
         asleep = [self.archive[slot(self.window, age, DORMANT_REGIMES)] for age in ages]
         dormant = _joined(*asleep)
-        self.loss, self.scored, self.computed = np.inf, 0, 0
+        self.loss, self.scored = np.inf, 0
         for index, rows in enumerate(self.sizes()):
             judge, before = Judge(problem(rows)), self.populations[index]
             if self.settings.evolution.rebuild or not before.size:
@@ -91,7 +91,7 @@ class Run:
                 after = _joined(Population.of(fit), population)
             self.populations[index], self.best[index] = after, after.program(0)
             self.loss = min(self.loss, float(losses.min()))
-            self.scored, self.computed = self.scored + judge.scored, self.computed + judge.computed
+            self.scored += judge.scored
 
     def stored(self) -> list[Program]:
         """Return the nodes of all that the run keeps, but for its window and its stream."""

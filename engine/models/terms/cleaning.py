@@ -34,12 +34,12 @@ def fill(observed: Values, missed: Values, season: int, y: Values, trust: Values
     Return the length. Every trust is that of the change into the same place.
     """
     first, length = len(observed) - 1, 1
-    while first and length + _gap(missed[first], season) < len(y):
-        length += 1 + _gap(missed[first], season)
+    while first and length + gap(missed[first], season) < len(y):
+        length += 1 + gap(missed[first], season)
         first -= 1
     y[0], trust[0], at = observed[first], 0.0, 0
     for index in range(first + 1, len(observed)):
-        steps = 1 + _gap(missed[index], season)
+        steps = 1 + gap(missed[index], season)
         # A straight line across the gap, with the shape that the last cycle had.
         shaped = at >= season >= steps > 1
         before = at - season
@@ -53,7 +53,8 @@ def fill(observed: Values, missed: Values, season: int, y: Values, trust: Values
 
 
 @inner
-def _gap(missed: float, season: int) -> int:
+def gap(missed: float, season: int) -> int:
+    """Return how many places to leave for missed steps. Whole cycles need none."""
     return int(missed) % season
 
 

@@ -1,6 +1,5 @@
 """The default model, from the history to the prediction."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -125,8 +124,7 @@ class TermsModel(Model):
     def _predict(
         self, history: History, data: Data, end: int, horizon: int, ahead: Ahead
     ) -> Prediction:
-        # A series that has never been negative is not forecast to be.
-        floor = 0.0 if history.values.min() >= 0 else -math.inf
+        floor = history.floor
         writer, standing, top = Writer(history, data, end, floor), self._standing[0], []
         for index in standing["top"].tolist():
             run, window = self._state.runs[index], int(self._state.windows["size"][index])

@@ -64,7 +64,7 @@ def _carry(given: Values, missed: Values, season: int, out: Values) -> None:
     """Line an input up with the series. Where it is missing, the value before stands in."""
     at = len(out)
     for index in range(len(given) - 1, -1, -1):
-        for step in range(min(at, 1 + int(missed[index]) % season)):
+        for step in range(min(at, 1 + cleaning.gap(missed[index], season))):
             at -= 1
             out[at] = np.nan if step else given[index]
     known = 0.0

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...history import History
 from ...messages import Run
 from ...programs import formulas, nodes
-from ...programs.formulas import ATOM, PRODUCT, SUM, Text, number
+from ...programs.formulas import ATOM, PRODUCT, SUM, Text, number, numeral
 from ...programs.primitives import FUNCTIONS
 from .smoothers import INPUTS, LEVEL_RATES, LEVELS, MISSES, ONE, PROFILES, ZERO, Y
 from .solutions import Solution
@@ -123,7 +123,7 @@ class Writer:
         if not (centred and centre):
             return _Part(Text(text, ATOM), value, unit)
         centre = float(f"{centre:.15g}")
-        text += f" {'+' if centre < 0 else '-'} {_digits(abs(centre))}"
+        text += f" {'+' if centre < 0 else '-'} {numeral(abs(centre))}"
         return _Part(Text(text, SUM), value - centre, unit)
 
     def _read(self, source: int, lag: int) -> tuple[str, float]:
@@ -146,14 +146,14 @@ def _sum(added: list[tuple[float, _Part]], constant: float) -> tuple[str, float]
     text, value = "", 0.0
     for weight, part in added:
         if weight:
-            factor = "" if abs(weight) == 1 else f"{_digits(abs(weight))}*"
+            factor = "" if abs(weight) == 1 else f"{numeral(abs(weight))}*"
             if weight < 0 and part.negated:
                 text += f" + {factor}{part.negated}"
             else:
                 text += f" {'-' if weight < 0 else '+'} {factor}{part.text.within(PRODUCT)}"
             value += weight * part.value
     if constant or not text:
-        text += f" {'-' if constant < 0 else '+'} {_digits(abs(constant))}"
+        text += f" {'-' if constant < 0 else '+'} {numeral(abs(constant))}"
     return text[3:] if text[1] == "+" else f"-{text[3:]}", value + constant
 
 
@@ -168,14 +168,10 @@ def _in_unit(part: _Part, unit: float) -> _Part:
     return _Part(text, part.value / divisor, unit)
 
 
-def _digits(value: float) -> str:
-    return repr(value).removesuffix(".0")
-
-
 def _held(text: str, value: float, lowest: float, highest: float) -> tuple[str, float]:
     """Hold a value within bounds, and show a bound only where it bites."""
     if value > highest:
-        return f"min({text}, {_digits(highest)})", highest
+        return f"min({text}, {numeral(highest)})", highest
     if value < lowest:
-        return f"max({text}, {_digits(lowest)})", lowest
+        return f"max({text}, {numeral(lowest)})", lowest
     return text, value

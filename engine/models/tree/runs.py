@@ -35,8 +35,6 @@ class Runs(Model):
         smallest, largest = size_bounds(settings)
         self.lead = self._lead()
         self.terminals = self._terminals()
-        self.nodes_computed = 0
-        """The part of `node_evaluations` that was not answered from memory."""
         windows = new_windows(count, min(largest, max(smallest, settings.window.start)))
         streams = new_streams(seed, count)
         self.runs = [Run(settings, *each) for each in zip(windows, streams, strict=True)]
@@ -91,7 +89,6 @@ class Runs(Model):
 
         spread(advance, len(self.runs))
         self.node_evaluations += sum(run.scored for run in self.runs)
-        self.nodes_computed += sum(run.computed for run in self.runs)
         self._note_regime(past, rows, table)
 
     def arrays(self) -> Arrays:
