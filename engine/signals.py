@@ -7,6 +7,8 @@ from .messages import Position, Signal
 
 EXPOSURE: dict[Position, int] = {"short": -1, "flat": 0, "long": 1}
 
+_LONG_ONLY: tuple[Position, ...] = ("flat", "long")
+_LONG_OR_SHORT: tuple[Position, ...] = (*_LONG_ONLY, "short")
 _EDGE_FADE = 0.9995
 _LARGEST_SLOPE = 1.5
 
@@ -85,11 +87,10 @@ class Trader(Struct):
 
     def _best_position(self, expected: float, settings: SignalSection) -> Position:
         """Return the position whose expected return, less the cost of reaching it, is highest."""
-
-        def gain(position: Position) -> float:
-            traded = abs(EXPOSURE[position] - EXPOSURE[self.position])
-            return EXPOSURE[position] * expected - settings.cost * traded
-
-        # The position held comes first, and so wins a tie.
-        choices: list[Position] = [self.position, "flat", "long", "short"]
-        return max((each for each in choices if settings.short or each != "short"), key=gain)
+        held = EXPOSURE[self.position]
+        best, most = self.position, held * expected  # The position held wins a tie.
+        for position in _LONG_OR_SHORT if settings.short else _LONG_ONLY:
+            gain = EXPOSURE[position] * expected - settings.cost * abs(EXPOSURE[position] - held)
+            if gain > most:
+                best, most = position, gain
+        return best

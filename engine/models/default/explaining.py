@@ -19,30 +19,28 @@ _USUAL = Context()
 class Explainer:
     """Turns the kernel's top runs into a message's."""
 
-    def __init__(self, vocabulary: Vocabulary, on_ets: list[bool]) -> None:
-        self._vocabulary, self._on_ets = vocabulary, on_ets
+    def __init__(self, runs: Runs, vocabulary: Vocabulary, on_ets: list[bool]) -> None:
+        self._runs, self._vocabulary, self._on_ets = runs, vocabulary, on_ets
+        self._solutions = runs.solutions.view(np.uint8).reshape(*runs.solutions.shape, -1)
         self._printed: dict[int, tuple[object, Formula]] = {}
         """The formula of each of the latest top runs, and all that it was printed from."""
 
-    def explain(
-        self, runs: Runs, filter: Filter, history: History, work: PathWorkspace
-    ) -> list[Run]:
+    def explain(self, filter: Filter, history: History, work: PathWorkspace) -> list[Run]:
         """Return the top runs with their formulas, from the memory that the kernel just filled."""
         vocabulary, point, floor = self._vocabulary, work.point.tolist(), history.floor
         _, _, _, unaltered, on_date, latest = work.summary.item(0)
         scalers: Scalers = ()
-        common = _USUAL
+        runs, common = self._runs, _USUAL
         if history.names:
             scalers, common = tuple(runs.scalers[1:].tolist()), self._filled_in(filter, history)
         if on_date or unaltered < vocabulary.lags:
             altered = common.altered | {(Y, lag) for lag in range(unaltered, vocabulary.lags)}
             common = common._replace(calendar=bool(on_date), altered=altered)
 
-        stored, size = runs.solutions.view(np.uint8), runs.solutions.itemsize
         before, self._printed, top = self._printed, {}, []
         for index, slot, window, held, forecast in work.top.tolist():
             context = common._replace(held=held) if held else common
-            key = stored[index, slot * size : (slot + 1) * size].tobytes(), scalers, context
+            key = self._solutions[index, slot].tobytes(), scalers, context
             known, formula = before.get(index, (None, None))
             if formula is None or known != key:
                 solution, on_ets = runs.solutions[index, slot], self._on_ets[index]

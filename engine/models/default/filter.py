@@ -30,7 +30,7 @@ from .effects.calendar import (
 from .effects.inputs import InputEffects, input_effect, learn_inputs, new_input_effects
 from .features import BASELINE, Features, setup_features, update_features, write_terms
 from .features.base import Builder, Doubles, Term
-from .series import DAY_SECONDS, Series, Target, clip
+from .series import DAY_SECONDS, Series, Target
 from .sources import (
     ANALOGUE,
     CALENDAR,
@@ -43,6 +43,7 @@ from .sources import (
     new_columns,
     read_inputs,
     slide,
+    store_latest,
 )
 from .specification import FIRST_ROWS, Specification
 
@@ -160,6 +161,7 @@ def consume(filter: Filter, rows: Rows, terms: Doubles, system: Doubles) -> None
         effect = on_date + input_effect(filter.inputs, columns.sources[INPUTS:, state.column])
         write_terms(state.features, series, target, filter.memory, terms)
         write_column(state, columns, state.column, terms, on_date, effect)
+        store_latest(columns, state.column)
         expected = series.value + direct.predict(filter.regression, 0, series, terms)[0]
 
     _observe(state, filter.memory, rows.values[: row + 1], target, expected, effect)
@@ -275,11 +277,9 @@ def write_column(
     """Write the terms of the next step, whose calendar effect and whole effect are given."""
     columns.sources[CALENDAR, column] = on_date - state.calendar_effect
     columns.sources[ETS, column] = terms[BASELINE] - state.winsorised + effect - state.effect
-    unit = 1 / state.series.scale if state.series.scale else 0.0
     for row in range(len(columns.terms)):
         term = columns.terms[row]
-        value = terms[term.term] - (state.winsorised if term.is_level else 0.0)
-        columns.table[row, column] = clip(value * unit, 1e30)
+        columns.latest[row] = terms[term.term] - (state.winsorised if term.is_level else 0.0)
 
 
 @njit_noalloc

@@ -146,8 +146,9 @@ class DefaultModel(Model):
         self._built_for = names, history.revision
         vocabulary = vocabulary_for(settings.model.lags, terms, tuple(names))
         self._terminal_set = vocabulary.compiled
-        self._explainer = Explainer(vocabulary, self._hyperparameters["on_ets"].tolist())
         self._renumber(vocabulary.ids, len(names))
+        on_ets = self._hyperparameters["on_ets"].tolist()
+        self._explainer = Explainer(self._runs, vocabulary, on_ets)
         window = settings.window.maximum
         self._sizes = len(self._ids), len(terms), len(names), window, len(self._filter.memory)
         if count > self._specification.start:
@@ -199,7 +200,7 @@ class DefaultModel(Model):
         work = memory.path
         regime, shifting, intermittent, *_ = work.summary.item(0)
         if explain:
-            top = self._explainer.explain(self._runs, self._filter, history, work)
+            top = self._explainer.explain(self._filter, history, work)
         else:
             top = [
                 Run(run, forecast, window, None)

@@ -25,7 +25,7 @@ from .runs.solutions import evaluate_solution
 from .runs.state import SETTLING, TOP, Hyperparameters, Runs
 from .runs.terminals import Terminal
 from .series import Series, Target
-from .sources import ANALOGUE, CALENDAR, ETS, INPUTS, SCALE, Columns, Y
+from .sources import ANALOGUE, CALENDAR, ETS, INPUTS, Columns, Y
 
 MEAN, CENTRE, _ITERATED, _ON_DATE, _EFFECT, PATH_ROWS = range(6)
 """The rows of a path. The centre is near the median, and is what the intervals are put around."""
@@ -84,7 +84,7 @@ class PathWorkspace(NamedTuple):
     point: Doubles
     """The terminals' values for the first step, and last the change in the calendar's effect."""
     sources: Doubles
-    table: NDArray[np.float32]
+    terms: Doubles
     saved_state: RecordArray[FilterState]
     saved_memory: Doubles
 
@@ -122,7 +122,8 @@ def forecast(
 
     # The features are run forward on the runs' forecasts, and then put back as they were.
     lags = max(LAGS, hyperparameters[0].lags) + 1
-    columns, inputs = Columns(work.sources, work.table, filter.columns.terms), len(future.inputs)
+    columns = Columns(work.sources, filter.columns.table, filter.columns.terms, work.terms)
+    inputs = len(future.inputs)
     for row in range(INPUTS + inputs):
         for lag in range(lags):
             work.sources[row, lags - 1 - lag] = filter.columns.sources[
@@ -137,7 +138,6 @@ def forecast(
             work.sources[INPUTS + index, column] = future.inputs[index, step]
         write_terms(state.features, series, target, filter.memory, terms)
         write_column(state, columns, column, terms, path[_ON_DATE, step], path[_EFFECT, step])
-        work.sources[SCALE, column] = series.scale
         work.sources[ANALOGUE, column] = analogue_change(analogue, work.sources[Y], column, scalars)
         read_point(terminals, columns, column, offset, point if step else work.point)
         mean = 0.0
@@ -187,9 +187,8 @@ def _direct_path(filter: Filter, future: Future, path: Doubles, terms: Doubles) 
     series, inputs = state.series, future.inputs
     for step in range(len(future.steps)):
         target = _target(series, future, step, step + 1)
-        for index in range(
-            len(inputs)
-        ):  # An input is held, unless it is known ahead and has no plan.
+        # An input is held, unless it is known ahead and has no plan.
+        for index in range(len(inputs)):
             if not step or math.isnan(inputs[index, step]):
                 inputs[index, step] = filter.columns.sources[INPUTS + index, state.column]
                 for known in range(len(filter.inputs.regressors) - 1 if step else 0):

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ...gp import formulas, nodes
 from ...gp.formulas import PRODUCT, SUM, Expression, number, numeral
 from ...gp.nodes import argument, opcode
@@ -60,42 +62,76 @@ class _Part(NamedTuple):
     """For a difference, the text of its negative."""
 
 
+class _Summand(NamedTuple):
+    """A term as it follows its weight."""
+
+    ratio: float
+    """What turns the term's weight into the printed one."""
+    constant: float | None
+    text: str
+    negated: str
+    symbols: tuple[Symbol, ...]
+
+    @classmethod
+    def of(cls, part: _Part, unit: float) -> "_Summand":
+        constant, text = part.expression.constant, part.expression.bracketed(PRODUCT)
+        return cls(unit / part.unit, constant, text, part.negated, part.symbols)
+
+
 def print_solution(
     solution: Solution, on_ets: bool, vocabulary: Vocabulary, scalers: Scalers, context: Context
 ) -> Formula:
     """Print a solution. `scalers` holds each input's centre and unit."""
     centre, unit, count, _, reach, _, _, terms, weights, _, lowest, highest = solution.item()  # type: ignore[attr-defined]
-    scalers, absent = ((centre, unit), *scalers), (context.altered, context.unknown)
-    anchor = _anchor(on_ets, vocabulary, context.altered)
-    text, parts, constant = "", [anchor], 0.0
-    for index, (program, weight) in enumerate(
-        zip(terms[:count].tolist(), weights.tolist(), strict=False)
-    ):
-        # What follows a program in its slot is left over, and must not spoil the cache.
-        bare = opcode(program[0]) < nodes.FIRST_UNARY
-        part = _term((program[0],) if bare else tuple(program), vocabulary, scalers, *absent)
-        if context.held >> index & 1:
-            bounds = (float(each[index]) * part.unit for each in (lowest, highest))
-            part = part._replace(
-                expression=Expression(_between(part.expression.text, *bounds)), negated=""
-            )
-        weight *= unit / part.unit
-        if part.expression.constant is not None:
-            constant += weight * part.expression.constant
+    held, calendar, altered, unknown = context
+    anchor, differences = _anchor(on_ets, vocabulary, altered), _differences(vocabulary)
+    text, symbols, constant = "", anchor.symbols, 0.0
+    roots = terms[:count, 0].tolist()
+    for index, (root, weight) in enumerate(zip(roots, weights.tolist(), strict=False)):
+        if altered or not (summand := differences.get(root)):
+            # What follows a program in its slot is left over, and must not spoil the cache.
+            program = (root,) if opcode(root) < nodes.FIRST_UNARY else tuple(terms[index].tolist())
+            part = _term(program, vocabulary, ((centre, unit), *scalers), altered, unknown)
+            if held >> index & 1:
+                bounds = (float(each[index]) * part.unit for each in (lowest, highest))
+                bounded = Expression(_between(part.expression.text, *bounds))
+                part = part._replace(expression=bounded, negated="")
+            summand = _Summand.of(part, unit)
+        ratio, value, plain, negated, own = summand
+        weight *= ratio
+        if value is not None:
+            constant += weight * value
         elif weight:
-            text += _signed(weight, part)
-            parts.append(part)
+            factor = f"{abs(weight):.12g}*"
+            sign, term = ("+", plain) if weight > 0 else ("+", negated) if negated else ("-", plain)
+            text += f" {sign} {'' if factor == '1*' else factor}{term}"
+            symbols += own
     if constant:
         text += f" {'-' if constant < 0 else '+'} {abs(constant):.14g}"
-    if context.held & REACH_BIT:
-        text = " + " + _between(
-            text.removeprefix(" + ").strip() or "0", -reach * unit, reach * unit
-        )
-    if context.calendar and not on_ets:
-        parts.append(_named("calendar", len(vocabulary.ids), vocabulary, False))
-        text = f" + {parts[-1].expression.text}{text}"
-    symbols = tuple([symbol for part in parts for symbol in part.symbols])
+    if held & REACH_BIT:
+        total = text.removeprefix(" + ").strip() or "0"
+        text = " + " + _between(total, -reach * unit, reach * unit)
+    if calendar and not on_ets:
+        date = _named("calendar", len(vocabulary.ids), vocabulary, False)
+        text, symbols = f" + {date.expression.text}{text}", symbols + date.symbols
     return Formula(anchor.expression.text + text, symbols)
+
+
+@lru_cache(maxsize=256)
+def _differences(vocabulary: Vocabulary) -> dict[int, _Summand]:
+    """Print the terminals that are in the series' units and have no centre, by their nodes.
+
+    Most terms are such, and their text is the same for every series.
+    """
+    terminals, nothing = vocabulary.compiled.terminals, frozenset[Reading]()
+    rows = np.flatnonzero(~terminals["centred"] & (terminals["scaler"] == 0)).tolist()
+    return {
+        nodes.make_node(nodes.TERMINAL, row): _Summand.of(
+            _terminal(row, vocabulary, ((0.0, 1.0),), nothing, nothing), 1.0
+        )
+        for row in rows
+        if row > CONSTANT
+    }
 
 
 @lru_cache(maxsize=1024)
@@ -103,14 +139,6 @@ def _anchor(on_ets: bool, vocabulary: Vocabulary, altered: frozenset[Reading]) -
     if on_ets:
         return _named("ets", vocabulary.ids.index("ets"), vocabulary, True)
     return _reading((Y, 0), vocabulary, altered)
-
-
-def _signed(weight: float, part: _Part) -> str:
-    factor = f"{abs(weight):.12g}*"
-    factor = "" if factor == "1*" else factor
-    if weight < 0 and part.negated:
-        return f" + {factor}{part.negated}"
-    return f" {'-' if weight < 0 else '+'} {factor}{part.expression.bracketed(PRODUCT)}"
 
 
 def _between(text: str, lowest: float, highest: float) -> str:

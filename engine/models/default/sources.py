@@ -5,20 +5,23 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernel import njit_noalloc
 from ...records import Bool, Int32, Record, RecordArray
-from ...simd import Matrix
 from .features import BASELINE
 from .features.base import Doubles, Term
 
-ZERO, Y, TRUST, SCALE, ETS, CALENDAR, ANALOGUE, INPUTS = range(8)
+ZERO, Y, TRUST, SCALE, UNIT, ETS, CALENDAR, ANALOGUE, INPUTS = range(9)
 """The rows of `Columns.sources`.
 
 `Y` is the cleaned series less its level shifts, and `TRUST` is 1 if the change into it may be
-learnt from. `ETS`, `CALENDAR` and `ANALOGUE` are changes expected for the next step. Each input
-has a row from `INPUTS` on, which is NaN until the input first comes.
+learnt from. `SCALE` is the recent error, and `UNIT` is that of the table. `ETS`, `CALENDAR` and
+`ANALOGUE` are changes expected for the next step. Each input has a row from `INPUTS` on, which is
+NaN until the input first comes.
 """
+
+_LARGEST_ENTRY = 2**15 - 1
 
 
 class TableRow(Record):
@@ -32,9 +35,14 @@ class Columns(NamedTuple):
     """Arrays with a column for each observation."""
 
     sources: Doubles
-    table: Matrix
-    """A row for each of `terms`, divided by the column's `SCALE`."""
+    table: NDArray[np.int16]
+    """A row for each of `terms`, in block floating point: a column's entries share a `UNIT`.
+
+    It is the largest array of a series, and only fitting reads it, for which 16 bits are enough.
+    """
     terms: RecordArray[TableRow]
+    latest: Doubles
+    """The exact value of each of `terms` in the column that was written last."""
 
 
 def tabled(terms: Sequence[Term]) -> list[int]:
@@ -49,7 +57,7 @@ def new_columns(terms: Sequence[Term], inputs: int, width: int) -> Columns:
     rows["term"][:], rows["is_level"][:] = indices, [terms[index].is_level for index in indices]
     sources = np.zeros((INPUTS + inputs, width))
     sources[INPUTS:] = np.nan
-    return Columns(sources, np.zeros((len(rows), width), np.float32), rows)
+    return Columns(sources, np.zeros((len(rows), width), np.int16), rows, np.zeros(len(rows)))
 
 
 @njit_noalloc
@@ -58,6 +66,17 @@ def read_inputs(columns: Columns, inputs: Doubles, row: int, column: int) -> Non
     for index in range(inputs.shape[1]):
         value, source = inputs[row, index], columns.sources[INPUTS + index]
         source[column] = source[column - 1] if math.isnan(value) else value
+
+
+@njit_noalloc
+def store_latest(columns: Columns, column: int) -> None:
+    """Copy the latest values of the terms to a column of the table."""
+    largest = 1e-300
+    for value in columns.latest:
+        largest = max(largest, abs(value))
+    unit = columns.sources[UNIT, column] = largest / _LARGEST_ENTRY
+    for row in range(len(columns.latest)):
+        columns.table[row, column] = np.rint(columns.latest[row] / unit)
 
 
 @njit_noalloc

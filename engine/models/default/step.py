@@ -104,7 +104,7 @@ def _new_memory(terminals: int, terms: int, inputs: int, window: int, numbers: i
         Summary.zeros(1),
         point=np.zeros(terminals + 1),
         sources=np.zeros((INPUTS + inputs, width)),
-        table=np.zeros((terms, width), np.float32),
+        terms=np.zeros(terms),
         saved_state=FilterState.zeros(1),
         saved_memory=np.zeros(numbers),
     )

@@ -10,7 +10,7 @@ from ....records import Float64, Record, RecordArray
 from ....simd import Floats, Matrix
 from ..features.base import Doubles
 from ..series import clip
-from ..sources import CALENDAR, ETS, INPUTS, SCALE, TRUST, Columns, Y
+from ..sources import CALENDAR, ETS, INPUTS, SCALE, TRUST, UNIT, Columns, Y
 from .terminals import CONSTANT, Terminal
 
 LARGEST_ENTRY = 1e5
@@ -74,12 +74,15 @@ def rescale(
 def read_point(
     terminals: RecordArray[Terminal], columns: Columns, column: int, offset: float, point: Doubles
 ) -> None:
-    """Write each terminal's value at a column, in its own units. `offset` is the series'."""
+    """Write each terminal's value at the column that was written last, in its own units.
+
+    `offset` is the series'.
+    """
     sources = columns.sources
     for index in range(len(terminals)):
         terminal = terminals[index]
         if terminal.table_row >= 0:
-            point[index] = columns.table[terminal.table_row, column] * sources[SCALE, column]
+            point[index] = columns.latest[terminal.table_row]
         else:
             plus = sources[terminal.plus, column - terminal.plus_lag]
             point[index] = plus - sources[terminal.minus, column - terminal.minus_lag]
@@ -98,13 +101,13 @@ def tabulate(
 ) -> None:
     """Fill the design from the columns `first` up to `end`, whose targets are known."""
     sources, rows, unit = columns.sources, end - first, 1 / scalers[0].unit
-    scales = sources[SCALE, first:]
+    scales, units = sources[SCALE, first:], sources[UNIT, first:]
     for index in range(len(terminals)):
         terminal, out = terminals[index], design.matrix[index]
         if terminal.table_row >= 0:
             stored = columns.table[terminal.table_row, first:]
             for t in range(rows):
-                out[t] = clip(stored[t] * scales[t] * unit, LARGEST_ENTRY)
+                out[t] = clip(stored[t] * units[t] * unit, LARGEST_ENTRY)
             continue
         scaler = scalers[terminal.scaler]
         centre = scaler.centre - (0.0 if terminal.scaler else offset) if terminal.centred else 0.0

@@ -15,7 +15,7 @@ from dyfor.engine.models.default.filter import Rows, new_filter
 from dyfor.engine.models.default.model import NO_FUTURE
 from dyfor.engine.models.default.runs.state import hyperparameters_for, new_runs
 from dyfor.engine.models.default.runs.terminals import vocabulary_for
-from dyfor.engine.models.default.sources import SCALE, TRUST, Y, tabled
+from dyfor.engine.models.default.sources import SCALE, TRUST, UNIT, Y, tabled
 from dyfor.engine.models.default.specification import Specification
 from tests.engine.models.default.test_horizons import lorenz
 from tests.engine.series import noise, seasonal, walk
@@ -46,10 +46,11 @@ class Filtered:
     def source(self, row):
         return self.filter.columns.sources[row, self.columns]
 
-    def term(self, name):
-        """Return a term's value after each observation but the last."""
+    def holds(self, name, times, expected):
+        """Tell whether the table holds the nearest whole numbers to a term's expected values."""
         row = [self.terms[index].name for index in tabled(self.terms)].index(name)
-        return (self.filter.columns.table[row, self.columns] * self.source(SCALE))[:-1]
+        stored = self.filter.columns.table[row, self.columns][times]
+        return np.array_equal(stored, np.rint(expected[times] / self.source(UNIT)[times]))
 
 
 def test_no_column_reads_a_later_row():
@@ -72,17 +73,15 @@ def test_levels_are_exponential_averages_that_start_as_means():
     values, levels = np.sin(np.arange(200) / 3) + 0.5 * np.cos(np.arange(200)), [0.0]
     for count, value in enumerate(values[:-1], start=1):
         levels.append(levels[-1] + max(0.05, 1 / count) * (value - levels[-1]))
-    assert Filtered(values).term("smooth5")[1:] == pytest.approx(
-        (levels[1:] - values[:-1])[1:], abs=1e-5
-    )
+    assert Filtered(values).holds("smooth5", np.arange(1, 199), levels[1:] - values[:-1])
 
 
 def test_the_last_cycles_terms_are_seasonal_differences():
     values = seasonal(30, 5) + 0.1 * np.arange(30)
-    filtered, t = Filtered(values, season=5), np.arange(7, 29)
-    assert filtered.term("season_last")[t] == pytest.approx(values[t - 4] - values[t - 5], abs=1e-5)
+    filtered, t = Filtered(values, season=5), np.arange(29)
+    assert filtered.holds("season_last", t[7:], values[t - 4] - values[t - 5])
     twice = values[t] - values[t - 5] - values[t - 1] + values[t - 6]
-    assert filtered.term("miss_last")[t] == pytest.approx(twice, abs=1e-5)
+    assert filtered.holds("miss_last", t[7:], twice)
 
 
 def test_a_smoothing_member_is_holts_damped_trend():
