@@ -7,24 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..config.model import ModelSection
-from .bands import bands_for
-from .calibration import (
-    FEWEST_ERRORS,
-    LEVELS,
-    LOGITS,
-    PRIOR,
-    BandErrors,
-    Errors,
-    ErrorScale,
-    Issued,
-    Request,
-    calibrate,
-    step_scale,
-)
-from .history import History
-from .messages import Step, Time
-from .models.base import Prediction
+from ...config.model import ModelSection
+from ..bands import bands_for
+from ..history import History
+from ..messages import Step, Time
+from ..models.base import Prediction
+from .calibration import Errors, Request, calibrate, step_scale
+from .quantiles import LEVELS, LOGITS, PRIOR, BandErrors, Issued
+from .scale import FEWEST_ERRORS, ErrorScale
 
 
 class Intervals:
@@ -32,7 +22,7 @@ class Intervals:
 
     def __init__(self, settings: ModelSection) -> None:
         scale = ErrorScale.zeros(1)
-        scale["centre"][:] = scale["knots"][:] = math.nan
+        scale["centre"][:] = scale["second"][:] = scale["knots"][:] = math.nan
         self._errors = Errors(scale, BandErrors.zeros(0), Issued.zeros(0), np.ones(1))
         self._ready = False
         self.configure(settings)
@@ -84,9 +74,8 @@ class Intervals:
     def usual_errors(self) -> list[float]:
         """Return the mean absolute error to expect at each step."""
         bands, horizon = bands_for(self._settings.horizon), self._settings.horizon
-        scale = getattr(step_scale, "py_func", step_scale)
         return [
-            scale(self._errors, index, step)
+            step_scale(self._errors, index, step)
             for index, (first, last) in enumerate(bands)
             for step in range(first, min(last, horizon) + 1)
         ]
