@@ -25,7 +25,7 @@ def compile_models(settings: "Settings") -> None:
     """Compile the kernels of each profile in use, or load them from the cache."""
     from numba.core import event
 
-    from ..engine.forecaster import compile_kernels
+    from ..engine.precompile import compile_kernels
 
     class Notice(event.Listener):  # type: ignore[misc]
         shown = False

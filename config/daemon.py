@@ -1,7 +1,7 @@
 """The daemon's tables of settings, and those of them that need no file of their own."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -17,8 +17,9 @@ class StateSettings(Section):
 
     folder: Path | None = None
     """The folder of state and dead letters, without a broker. With none, nothing is kept."""
-    memory_mb: float = Field(default=1024, ge=0)
-    """Memory for series that are ready to compute. The rest are rebuilt from bytes when needed."""
+    memory_mb: Annotated[float, Field(ge=0)] | Literal["auto"] = "auto"
+    """Memory for series that are ready to compute. The rest are rebuilt from bytes when needed.
+    `auto` is half of the machine's or the container's memory, from 1,024 to 2,048."""
     max_series: int = Field(default=100_000, ge=1)
     """Series that one partition may hold. Observations of any more become dead letters."""
     expire_after: str = ""

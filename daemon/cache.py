@@ -1,10 +1,37 @@
 """The cache of live forecasters. A series that is not in it is rebuilt from its stored state."""
 
+import os
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
 
 from ..engine import Forecaster
+
+_MEGABYTE = 2**20
+_AUTO_RANGE = (1024 * _MEGABYTE, 2048 * _MEGABYTE)
+
+
+def capacity(megabytes: float | Literal["auto"], root: Path = Path("/")) -> float:
+    """Return the bytes that `state.memory_mb` stands for. `root` holds `proc` and `sys`."""
+    if megabytes != "auto":
+        return megabytes * _MEGABYTE
+    memory = min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits(root)])
+    return max(_AUTO_RANGE[0], min(_AUTO_RANGE[1], memory / 2))
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """Yield the memory limits of this process's control groups and of those above them."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controller, path = line.split(":", 2)
+            group = Path(path.lstrip("/"))
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            for each in (group, *group.parents):
+                with suppress(OSError, ValueError):  # With no limit, it is missing or says "max".
+                    yield int((root / "sys/fs/cgroup" / controller / each / name).read_text())
 
 
 class ForecasterCache:

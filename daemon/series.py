@@ -13,7 +13,7 @@ from ..config.model import ModelSettings
 from ..config.settings import Settings
 from ..engine import Forecast, Forecaster, ObservationError, SnapshotError
 from ..engine.messages import Observation
-from .cache import ForecasterCache
+from .cache import ForecasterCache, capacity
 from .decoding import Reading, Rejection, SchemaRegistry
 from .errors import HaltError, RestoreError
 from .logs import Throttle, log
@@ -40,7 +40,7 @@ class Resources:
         self.reconfigure = reconfigure
         self.settings, self.monitor, self.threads = settings, monitor, settings.threads
         self.executor = ThreadPoolExecutor(self.threads, "compute")
-        self.cache = ForecasterCache(settings.state.memory_mb * 2**20)
+        self.cache = ForecasterCache(capacity(settings.state.memory_mb))
         self.registry = SchemaRegistry(settings.registry) if settings.registry.url else None
         self.throttle = Throttle()
 

@@ -1,33 +1,24 @@
 """The forecaster of one series, which takes it from an observation to a message."""
 
-import hashlib
-import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any, Literal, Self
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from ..config import ignored
 from ..config.model import MAX_HORIZON, ModelSettings
 from . import snapshot, times, validation
 from .calendars import Calendar
-from .history import NO_TIME, History
-from .intervals import Intervals
+from .history import History
 from .messages import Forecast, Observation, Time
-from .models import kind_of
 from .models.base import Model, Prediction
 from .plan import Plan
 from .predictions import Status, checked, without_long_formula
-from .resampler import Resampler
-from .signals import Trader, accrued
-from .time_index import TimeIndex
-from .timeline import Timeline
+from .state import ForecasterState
 from .validation import Ahead, AnyTime, Features, Inputs
-from .workers import Workers
 
 _Outlook = tuple[Status, Prediction, NDArray[np.float64]]
 """A status, a prediction, and the quantiles of its steps."""
@@ -69,20 +60,7 @@ class Forecaster:
             settings = ModelSettings.on_profile(tables or {}, {"model": chosen})
             for line in ignored.warnings(settings):
                 warnings.warn(line, UserWarning, stacklevel=2)
-        self.series = series
-        self._settings = settings
-        self._workers = Workers(threads)
-        self._resampler = Resampler(settings) if settings.resample.active else None
-        self._readings = 0
-        self._time_index = TimeIndex(settings.calendar, settings.resample.every)
-        self._history = History()
-        self._timeline = Timeline(self._time_index, self._history)
-        self._risk_free = 0.0
-        self._model = self._new_model()
-        self._intervals = Intervals(settings.model)
-        self._trader = Trader()
-        self._plan = Plan()
-        self._latest = snapshot.Latest()
+        self._state = ForecasterState(series, settings, threads)
 
     def update(
         self,
@@ -119,44 +97,29 @@ class Forecaster:
         """Learn a value, as in River. `x` was known before `y`, and only its numbers are used."""
         self._refuse_resampling("learn_one")
         observation = Observation(validation.number(y))
-        validation.check(observation, self._history)
-        self._history.set_inputs(self._known_ahead(x), ahead=True)
+        validation.check(observation, self._state.history)
+        self._state.history.set_inputs(self._known_ahead(x), ahead=True)
         self._learn(observation, explain=False)
 
     def forecast(self, horizon: int, xs: Sequence[Features] | None = None) -> list[float]:
         """Return the next values, changing nothing. `xs` holds each step's `x`."""
+        state = self._state
         if not 1 <= horizon <= MAX_HORIZON:
             raise ValueError(f"horizon must be between 1 and {MAX_HORIZON}")
         if xs is not None and len(xs) != horizon:
             raise ValueError(f"xs has {len(xs)} rows for a horizon of {horizon}")
-        if not self._history.count:
+        if not state.history.count:
             return [0.0] * horizon
         first, *later = xs or [{}]
-        rows = zip_longest(self._plan.rows(horizon), later, fillvalue=dict[str, float]())
+        rows = zip_longest(state.plan.rows(horizon), later, fillvalue=dict[str, float]())
         ahead = [planned | validation.features(given) for planned, given in rows]
         known = self._known_ahead(first)
-        history = self._history.with_inputs_ahead(known) if known else self._history
+        history = state.history.with_inputs_ahead(known) if known else state.history
         return self._predict(history, horizon, ahead)[1].path
 
     def to_bytes(self) -> bytes:
         """Return a snapshot, from which `from_bytes` goes on exactly as this forecaster would."""
-        stored = snapshot.Snapshot(
-            series=self.series,
-            settings=self._settings.model_dump(mode="json"),
-            count=self._history.count,
-            readings=self._readings,
-            inputs=self._history.names,
-            history=snapshot.stored(self._history.arrays()),
-            risk_free=self._risk_free,
-            time_index=self._time_index.state,
-            intervals=snapshot.stored(self._intervals.arrays()),
-            trader=self._trader,
-            model=snapshot.stored(self._model.arrays()),
-            latest=self._latest,
-            plan=self._plan,
-            resampler=self._resampler.state if self._resampler else None,
-        )
-        return snapshot.encode(stored)
+        return snapshot.encode(self._state.to_snapshot())
 
     @classmethod
     def from_bytes(cls, data: bytes, *, threads: int = 1) -> Self:
@@ -164,7 +127,7 @@ class Forecaster:
         stored = snapshot.decode(data)
         try:
             self = cls(series=stored.series, threads=threads, settings=stored.model_settings())
-            self._restore(stored)
+            self._state.restore(stored)
         except MemoryError:
             raise
         except Exception as error:
@@ -175,50 +138,59 @@ class Forecaster:
     # The rest serves the daemon and replay, and is not part of the supported API.
 
     @property
+    def series(self) -> str:
+        """The series' name."""
+        return self._state.series
+
+    @series.setter
+    def series(self, name: str) -> None:
+        self._state.series = name
+
+    @property
     def seq(self) -> int:
         """How many observations were learnt."""
-        return self._history.count
+        return self._state.history.count
 
     @property
     def readings(self) -> int:
         """How many raw readings were accepted. It equals `seq` where nothing is resampled."""
-        return self._readings
+        return self._state.readings
 
     @property
     def settings(self) -> ModelSettings:
         """The settings in force."""
-        return self._settings
+        return self._state.settings
 
     @property
     def model(self) -> Model:
         """The runs."""
-        return self._model
+        return self._state.model
 
     @property
     def nbytes(self) -> int:
         """Roughly how much memory the forecaster takes."""
-        return _OBJECT_BYTES + self._history.nbytes + self._model.nbytes
+        return _OBJECT_BYTES + self._state.history.nbytes + self._state.model.nbytes
 
     @property
     def latest(self) -> Time | None:
         """The time of the latest observation that had one."""
-        return latest.written() if (latest := self._time_index.latest) else None
+        return latest.written() if (latest := self._state.time_index.latest) else None
 
     @property
     def latest_reading(self) -> Time | None:
         """The event time that the raw readings have reached, even if they still wait."""
-        reached = self._resampler.state.latest if self._resampler else None
+        reached = self._state.resampler.state.latest if self._state.resampler else None
         return reached.written() if reached else self.latest
 
     @property
     def calendar(self) -> Calendar | None:
         """The calendar that the series' times follow, if any."""
-        return self._time_index.calendar
+        return self._state.time_index.calendar
 
     @property
     def cycles(self) -> tuple[int, ...]:
         """The seasons, in steps, that the calendar suggests, shortest first."""
-        return self._time_index.cycles()
+        return self._state.time_index.cycles()
 
     def process(self, observation: Observation) -> list[Forecast]:
         """Take a raw reading, and return a message for each bar or reading that it releases.
@@ -233,24 +205,25 @@ class Forecaster:
 
     def release(self, observation: Observation) -> list[Observation]:
         """Do the first half of `process`. The caller passes the result to `observe` or `learn`."""
-        resampler = self._resampler
+        state = self._state
+        resampler = state.resampler
         # After resampling is switched off, the resampler serves until what was waiting is released.
-        if resampler is None or (resampler.is_empty and not self._settings.resample.active):
+        if resampler is None or (resampler.is_empty and not state.settings.resample.active):
             if resampler is not None:
-                validation.check(observation, self._history)
+                validation.check(observation, state.history)
                 if observation.time is not None:
-                    time = self._time_index.parse(observation.time)
-                    self._time_index.check(time, observation.value)
-                self._resampler = None
+                    time = state.time_index.parse(observation.time)
+                    state.time_index.check(time, observation.value)
+                state.resampler = None
             return [observation]
-        validation.check(observation, self._history, resampler.state.names)
+        validation.check(observation, state.history, resampler.state.names)
         released = resampler.add(observation)
-        self._readings += 1
+        state.readings += 1
         return released
 
     def release_all(self) -> list[Observation]:
         """Do the first half of `flush`. The caller passes the result to `observe` or `learn`."""
-        return self._resampler.flush() if self._resampler else []
+        return self._state.resampler.flush() if self._state.resampler else []
 
     def observe(self, observation: Observation) -> Forecast:
         """Learn one finished observation, which bypasses the resampler, and return its message."""
@@ -263,172 +236,102 @@ class Forecaster:
 
     def message(self) -> Forecast:
         """Return the latest message again, changing nothing."""
+        state = self._state
         if not self.seq:
             raise ValueError("there is no message before the first observation")
-        history, steps = self._history, self._settings.model.horizon
-        status, prediction = self._predict(history, steps, self._plan.rows(steps))
-        return self._message(status, prediction, self._intervals.quantiles(history, prediction))
+        history, steps = state.history, state.settings.model.horizon
+        status, prediction = self._predict(history, steps, state.plan.rows(steps))
+        return self._message(status, prediction, state.intervals.quantiles(history, prediction))
 
     def describe(self) -> dict[str, Any]:
         """Return what the state holds, with formulas of any length, changing nothing."""
+        state = self._state
         if not self.seq:
             return {"series": self.series, "seq": 0}
-        steps = self._settings.model.horizon
-        status, prediction = self._predict(self._history, steps, self._plan.rows(steps))
+        steps = state.settings.model.horizon
+        status, prediction = self._predict(state.history, steps, state.plan.rows(steps))
         return {
             "series": self.series,
-            "profile": self._settings.model.profile,
+            "profile": state.settings.model.profile,
             "seq": self.seq,
             "time": self.latest,
-            "value": float(self._history.values[-1]),
-            "season": self._model.season,
+            "value": float(state.history.values[-1]),
+            "season": state.model.season,
             "status": status,
             "forecasts": prediction.path,
-            "recent_errors": self._intervals.usual_errors(),
+            "recent_errors": state.intervals.usual_errors(),
             "top": prediction.top,
             "regime": prediction.regime,
-            "position": self._trader.position,
+            "position": state.trader.position,
         }
 
     def replan(self, ahead: Mapping[str, float | list[float]]) -> None:
         """Replace the plan for the steps after the latest observation, from step 1 on."""
         if not self.seq:
             raise ValueError("there is nothing to plan from before the first observation")
-        validation.check(Observation(0.0, ahead=ahead), self._history)
-        self._plan = Plan()
-        self._history.set_inputs(self._plan.advance(ahead, missed=0), ahead=True)
+        validation.check(Observation(0.0, ahead=ahead), self._state.history)
+        self._state.plan = Plan()
+        self._state.history.set_inputs(self._state.plan.advance(ahead, missed=0), ahead=True)
 
     def reconfigure(self, settings: ModelSettings) -> bool:
         """Go on under other settings. Return whether the model had to relearn the kept history."""
-        before, self._settings = self._settings, settings
-        relearn = ignored.needs_relearning(before, settings)
-        self._intervals.configure(settings.model)
-        if (settings.calendar, settings.resample) != (before.calendar, before.resample):
-            self._time_index = self._time_index.under(settings.calendar, settings.resample.every)
-            self._timeline = Timeline(self._time_index, self._history)
-            if self._resampler or settings.resample.active:
-                self._resampler = Resampler.taking_over(settings, self._resampler, self._time_index)
-        if relearn:
-            self._relearn()
-        else:
-            arrays, self._model = self._model.arrays(), self._new_model()
-            self._model.restore(arrays)
-        return relearn
-
-    def _restore(self, stored: snapshot.Snapshot) -> None:
-        settings, history = self._settings, self._history
-        self._trader, self._plan, self._latest = stored.trader, stored.plan, stored.latest
-        self._risk_free, self._readings = stored.risk_free, stored.readings
-        self._time_index = TimeIndex(settings.calendar, settings.resample.every, stored.time_index)
-        if "calendar" in stored.relearn:
-            self._time_index = self._time_index.under(settings.calendar, settings.resample.every)
-        if stored.resampler:
-            self._resampler = Resampler(settings, stored.resampler)
-        history.restore(stored.count, stored.inputs, snapshot.restored(stored.history))
-        self._timeline = Timeline(self._time_index, history)
-        if "intervals" in stored.relearn:
-            self._intervals.start_from(stored.intervals["summary"].restored(), history)
-        else:
-            self._intervals.restore(snapshot.restored(stored.intervals))
-        if "model" in stored.relearn:
-            self._relearn()
-        else:
-            self._model.restore(snapshot.restored(stored.model))
-
-    def _relearn(self) -> None:
-        """Replace the model with one that has learnt the kept history."""
-        self._model = self._new_model()
-        for length in range(1, len(self._history) + 1):
-            self._model.learn(self._history.until(length), self._workers.parallel_for)
+        return self._state.reconfigure(settings)
 
     def _refuse_resampling(self, method: str) -> None:
-        if self._settings.resample.active:
+        if self._state.settings.resample.active:
             raise ValueError(
                 f"{method} takes finished observations, so it cannot be used with resample.every "
                 "or resample.grace. Remove them, or pass the readings to dyfor.replay"
             )
 
-    def _new_model(self) -> Model:
-        key = f"{self._settings.model.seed}:{self.series}".encode(errors="surrogatepass")
-        seed = int.from_bytes(hashlib.blake2b(key, digest_size=8).digest())
-        return kind_of(self._settings.model.profile)(self._settings, seed)
-
     def _learn(self, observation: Observation, *, explain: bool) -> _Outlook:
         """Advance the whole state, and return what the message is made from."""
-        self._append(observation)
-        history, settings, steps = self._history, self._settings, self._settings.steps_needed
-        ahead = self._plan.rows(steps) if self._plan.later else ()
-        raw = self._model.step(history, steps, self._workers.parallel_for, ahead, explain=explain)
+        state = self._state
+        state.append(observation)
+        history, settings, steps = state.history, state.settings, state.settings.steps_needed
+        ahead = state.plan.rows(steps) if state.plan.later else ()
+        raw = state.model.step(history, steps, state.workers.parallel_for, ahead, explain=explain)
         status, prediction = checked(raw, observation.value, steps, settings.model)
-        p_value, quantiles = self._intervals.learn(history, self._model.season, prediction)
+        p_value, quantiles = state.intervals.learn(history, state.model.season, prediction)
         target = prediction.path[min(settings.signal.horizon, steps) - 1]
-        signal = self._trader.decide(observation.value, target, prediction.vote, settings.signal)
+        signal = state.trader.decide(observation.value, target, prediction.vote, settings.signal)
         timed = observation.time is not None
-        stamp = None if timed else observation.stamp
-        self._latest = snapshot.Latest(timed, stamp, signal, p_value)
+        state.latest = snapshot.Latest(timed, None if timed else observation.stamp, signal, p_value)
         return status, prediction, quantiles
 
     def _predict(
         self, history: History, steps: int, ahead: Sequence[Mapping[str, float]]
     ) -> tuple[Status, Prediction]:
-        raw = self._model.predict(history, steps, ahead)
-        return checked(raw, history.values.item(-1), steps, self._settings.model)
+        raw = self._state.model.predict(history, steps, ahead)
+        return checked(raw, history.values.item(-1), steps, self._state.settings.model)
 
     def _message(
         self, status: Status, prediction: Prediction, quantiles: NDArray[np.float64]
     ) -> Forecast:
-        horizon, latest = self._settings.model.horizon, self._latest
-        upcoming = self._time_index.upcoming(horizon) if latest.timed else [None] * horizon
+        state = self._state
+        horizon, latest = state.settings.model.horizon, state.latest
+        upcoming = state.time_index.upcoming(horizon) if latest.timed else [None] * horizon
         return Forecast(
             series=self.series,
-            seq=self._history.count,
+            seq=state.history.count,
             time=self._message_time(),
-            value=self._history.values.item(-1),
+            value=state.history.values.item(-1),
             p_value=latest.p_value,
             status=status,
-            forecasts=self._intervals.steps(prediction.path, quantiles, upcoming),
+            forecasts=state.intervals.steps(prediction.path, quantiles, upcoming),
             top=[without_long_formula(run) for run in prediction.top],
             regime=prediction.regime,
             signal=latest.signal,
         )
 
     def _message_time(self) -> Time | None:
-        if self._latest.timed:
+        if self._state.latest.timed:
             return self.latest
-        stamped = times.from_stamp(self._latest.stamp, self._settings.calendar.timezone)
+        stamped = times.from_stamp(self._state.latest.stamp, self._state.settings.calendar.timezone)
         return stamped.written() if stamped else None
-
-    def _append(self, observation: Observation) -> None:
-        """Add an observation to the history, or refuse it."""
-        validation.check(observation, self._history)
-        index, missed, years, skipped, seconds = self._time_index, 0, 0.0, 0, NO_TIME
-        if observation.time is not None:
-            time = index.parse(observation.time)
-            if not self._resampler:  # A resampler has put the times in order already.
-                index.check(time, observation.value)
-            missed, years = index.advance(time, observation.value)
-            skipped, seconds = self._timeline.place(missed)
-        if not self._resampler:
-            self._readings += 1
-        if observation.ahead or self._plan.later:
-            observation = replace(observation, ahead=self._plan.advance(observation.ahead, missed))
-        interest = accrued(self._risk_free, years)
-        if observation.risk_free is not None:
-            self._risk_free = observation.risk_free
-        self._history.append(observation, skipped, interest, self._model.memory, seconds)
 
     def _known_ahead(self, x: Features | None) -> dict[str, float]:
         """Return the numbers among River's features of the next observation, or refuse them."""
-        known = validation.features(x) if self._history.count else {}
-        validation.check(Observation(0.0, ahead=known), self._history)
+        known = validation.features(x) if self._state.history.count else {}
+        validation.check(Observation(0.0, ahead=known), self._state.history)
         return known
-
-
-def compile_kernels(settings: ModelSettings) -> None:
-    """Compile, or load from the cache, every kernel that these settings use."""
-    brief = {"generations": 1, "first_generations": 1, "warm_up": 0, "nodes": 200}
-    small = {"model": {"runs": 3, "horizon": 2, "lags": 2, "season": "auto"}, "evolution": brief}
-    forecaster = Forecaster(settings=ModelSettings.on_profile(settings.model_dump(), small))
-    for step in range(2 * settings.window.maximum + 1000):
-        if forecaster.observe(Observation(10 + math.sin(step))).status != "warming":
-            return

@@ -320,14 +320,5 @@ def positions(rows: Iterable[Timestamp], settings: CalendarSection) -> NDArray[n
     return np.cumsum(steps, dtype=np.int64) - 1
 
 
-def season_earlier(
-    rows: Iterable[Timestamp], season: int, settings: CalendarSection
-) -> NDArray[np.int64]:
-    """Return for each row the row one season earlier on the calendar, or -1 if there is none."""
-    steps = positions(rows, settings)
-    found = np.searchsorted(steps, steps - season)
-    return np.where(steps[found] == steps - season, found, -1)
-
-
 def _years(earlier: Timestamp, later: Timestamp) -> float:
     return (later.at - earlier.at) / (STEP_YEAR if later.form == "step" else YEAR)

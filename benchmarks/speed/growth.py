@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.timing import feed, noisy, show, timed
-from dyfor.engine.forecaster import Forecaster, compile_kernels
+from dyfor.engine import Forecaster
+from dyfor.engine.precompile import compile_kernels
 
 
 def _alone(profile, settings, values):

@@ -1,4 +1,6 @@
-from dyfor.daemon.cache import ForecasterCache
+import pytest
+
+from dyfor.daemon.cache import ForecasterCache, capacity
 
 
 class Visitor:
@@ -23,3 +25,20 @@ def test_idle_series_give_way_to_active_ones():
     visitor = Visitor(10)
     visitor.hits(range(10))
     assert [visitor.hits(range(10, 20)) for _ in range(3)] == [0, 0, 10]
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/system.slice/dyfor.service", "system.slice/memory.max"),
+        ("4:memory:/kubepods/pod1", "memory/memory.limit_in_bytes"),
+    ],
+)
+@pytest.mark.parametrize(("limit", "megabytes"), [(2**29, 1024), (3 * 2**30, 1536), ("max", 2048)])
+def test_auto_is_half_of_the_memory_limit(tmp_path, monkeypatch, line, file, limit, megabytes):
+    monkeypatch.setattr("os.sysconf", lambda name: 2**17)
+    for path, text in {"proc/self/cgroup": line, f"sys/fs/cgroup/{file}": limit}.items():
+        (tmp_path / path).parent.mkdir(parents=True)
+        (tmp_path / path).write_text(f"{text}\n")
+    assert capacity("auto", tmp_path) == megabytes * 2**20
+    assert capacity(5000, tmp_path) == 5000 * 2**20

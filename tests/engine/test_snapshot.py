@@ -29,7 +29,7 @@ def edited(data, change):
 
 def assert_history_and_intervals_are_carried_over(model, format_1):
     dtype, shape, data = format_1["history"]
-    table, history = np.frombuffer(data, dtype).reshape(shape), model._history
+    table, history = np.frombuffer(data, dtype).reshape(shape), model._state.history
     kept = [history.values, history.steps - 1, history.interest, *history.inputs]
     np.testing.assert_array_equal(kept, table)
     upper = [step.upper - step.value for step in model.message().forecasts]

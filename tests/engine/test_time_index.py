@@ -5,7 +5,7 @@ import pytest
 from dyfor.config.time import CalendarSection
 from dyfor.engine import Forecaster, ObservationError
 from dyfor.engine.messages import Observation
-from dyfor.engine.time_index import TimeIndex, season_earlier
+from dyfor.engine.time_index import TimeIndex, positions
 from dyfor.engine.times import parse
 
 
@@ -114,8 +114,7 @@ def test_a_records_timestamp_rejects_nothing():
     assert [message.time for message in sent] == times
 
 
-def test_the_row_a_season_earlier_is_found_on_the_calendar():
+def test_positions_count_missed_steps_and_not_closed_days():
     days = pd.bdate_range("2024-01-01", periods=40).delete(22)
-    earlier = season_earlier([parse(str(day.date())) for day in days], 5, CalendarSection())
-    wanted = days.get_indexer(days - pd.Timedelta(days=7))
-    assert earlier.tolist() == wanted.tolist()
+    found = positions([parse(str(day.date())) for day in days], CalendarSection())
+    assert (found[10:] - found[10]).tolist() == [*range(12), *range(13, 30)]

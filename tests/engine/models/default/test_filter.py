@@ -15,7 +15,7 @@ from dyfor.engine.models.default.filter import Rows, new_filter
 from dyfor.engine.models.default.model import NO_FUTURE
 from dyfor.engine.models.default.runs.state import hyperparameters_for, new_runs
 from dyfor.engine.models.default.runs.terminals import vocabulary_for
-from dyfor.engine.models.default.sources import SCALE, TRUST, UNIT, Y, tabled
+from dyfor.engine.models.default.sources import TRUST, UNIT, Y, tabled
 from dyfor.engine.models.default.specification import Specification
 from tests.engine.models.default.test_horizons import lorenz
 from tests.engine.series import noise, seasonal, walk
@@ -175,4 +175,4 @@ def test_a_filter_computed_again_is_the_one_that_was_updated(kind):
         if restored:
             assert restored.update(*arguments) == message
             assert restored.to_bytes() == live.to_bytes()
-    assert kind == "dated" or len(live._history) < len(values)
+    assert kind == "dated" or len(live._state.history) < len(values)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numba.core.event import install_recorder
 
-from dyfor.engine.forecaster import Forecaster, compile_kernels
+from dyfor.engine import Forecaster
+from dyfor.engine.precompile import compile_kernels
 from tests import formulas
 from tests.engine.models.small import logistic, small
 
