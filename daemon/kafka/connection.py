@@ -22,21 +22,23 @@ Address = tuple[str, int]
 _IDLE_MS = 180_000  # Under the four minutes after which some load balancers drop a connection.
 _CONNECT_SECONDS = 10
 _STAGGER_SECONDS = 0.25
+_RETRY_SECONDS = 0.2
 _SESSION_SHARE = 0.7  # How much of a SASL session's life a connection uses.
 _HUNG_UP = (ConnectionResetError, ssl.SSLEOFError, errors.KafkaConnectionError)
 
 
 class Connection(AIOKafkaConnection):  # type: ignore[misc]
-    """aiokafka's connection, made to create no topic and to know when its SASL session ends."""
+    """aiokafka's connection, with checks on the responses to logins and to metadata requests."""
 
     renew_at = math.inf
     """When to replace the connection. A broker cuts one that outlives its session (KIP-368)."""
+    lists_brokers = True
+    """Whether the latest metadata named any broker."""
 
     def send(self, request: Any, expect_response: bool = True) -> Any:
         """Send a request, and return an awaitable of its response."""
         if isinstance(request, MetadataRequest):
-            # Otherwise a broker would recreate a deleted changelog topic, without compaction.
-            request._allow_auto_topic_creation = False
+            return self._ask_for_metadata(request)
         response = super().send(request, expect_response)
         is_login = isinstance(request, SaslAuthenticateRequest)
         return self._check_login(response) if is_login else response
@@ -46,6 +48,18 @@ class Connection(AIOKafkaConnection):  # type: ignore[misc]
         if time.monotonic() > self.renew_at and not self._requests:
             self.close(CloseReason.IDLE_DROP)
         return bool(self.connected())
+
+    async def _ask_for_metadata(self, request: Any) -> Any:
+        """Ask until the response names a broker. One that has missed its heartbeats names none."""
+        # Otherwise a broker would recreate a deleted changelog topic, without compaction.
+        request._allow_auto_topic_creation = False
+        async with asyncio.timeout(self._request_timeout):
+            while True:
+                response = await super().send(request)
+                self.lists_brokers = bool(response.brokers)
+                if self.lists_brokers:
+                    return response
+                await asyncio.sleep(_RETRY_SECONDS)
 
     async def _check_login(self, pending: Awaitable[Any]) -> Any:
         started, response = time.monotonic(), await pending
@@ -87,7 +101,9 @@ async def connect(kafka: Kafka, address: Address, **options: Any) -> Connection:
     except ConnectionRefusedError:
         raise ConnectionError(f"nothing listens on {where}") from None
     except TimeoutError:
-        raise ConnectionError(f"{where} does not answer") from None
+        starved = "lists no brokers, so it is still starting or is overloaded"
+        cause = "does not answer" if connection.lists_brokers else starved
+        raise ConnectionError(f"{where} {cause}") from None
     except TRANSIENT as error:
         raise ConnectionError(f"{where}: {describe(error)}") from None
     login.accepted()

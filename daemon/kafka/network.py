@@ -139,7 +139,7 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         if any(code or any(each[2] < 0 for each in parts) for code, *_, parts in metadata.topics):
             # A topic or a leader is missing, and aiokafka would ask again without any pause.
             await asyncio.sleep(self._retry_backoff)
-        return bool(metadata.brokers)
+        return True
 
     async def _ask_any_broker(self, request: Any) -> Any:
         """Try the configured addresses too, in case every known broker has moved (KIP-899)."""
@@ -148,8 +148,6 @@ class NetworkClient(AIOKafkaClient):  # type: ignore[misc]
         connection = await connect_to_any(list(dict.fromkeys(configured + known)), self._connect)
         try:
             metadata = await connection.send(request)
-            if not metadata.brokers:
-                raise ConnectionError(f"{connection.host}:{connection.port} is still starting")
         except BaseException:
             connection.close(CloseReason.SHUTDOWN)
             raise

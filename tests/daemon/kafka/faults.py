@@ -1,5 +1,6 @@
 """Faults that a daemon's own process suffers at an exact step."""
 
+import itertools
 import os
 import random
 import signal
@@ -11,12 +12,14 @@ from types import SimpleNamespace
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import AIOKafkaConnection
 from aiokafka.errors import CorruptRecordException, PolicyViolationError
+from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.transaction import EndTxnRequest
 
 from dyfor.daemon import pipeline, series
-from dyfor.daemon.kafka import checkpointer, clients, login
-from dyfor.daemon.kafka.repartition import repartitioner
+from dyfor.daemon.kafka import checkpointer, clients, connection, login
+from dyfor.daemon.kafka.repartition import purge, repartitioner
 from dyfor.engine import Forecaster, snapshot
 
 STEPS = ("restoring", "begun", "half sent", "all sent", "offset sent", "committing", "committed")
@@ -100,6 +103,31 @@ def one_record_in_each_request():
     clients.CHUNK = 1
 
 
+@dataclass
+class StarvedBroker:
+    """Metadata lists no brokers and no topics, except in a connection's every nth response."""
+
+    nth: int
+
+    def __call__(self):
+        real = AIOKafkaConnection.send
+
+        async def emptied(pending):
+            response = await pending
+            response.brokers, response.topics = [], []
+            return response
+
+        def send(connection, request, *options):
+            pending = real(connection, request, *options)
+            if not isinstance(request, MetadataRequest):
+                return pending
+            counter = vars(connection).setdefault("metadata_requests", itertools.count(1))
+            return emptied(pending) if next(counter) % self.nth else pending
+
+        AIOKafkaConnection.send = send
+        connection._CONNECT_SECONDS = 0  # A third of kafka.timeout_seconds then applies.
+
+
 def strict_certificates():
     """TLS contexts are as strict as Python 3.13 makes them."""
     real = ssl.create_default_context
@@ -110,6 +138,11 @@ def strict_certificates():
         return context
 
     ssl.create_default_context = create
+
+
+def quick_purge():
+    """The internal topic is purged several times a second."""
+    purge.PURGE_SECONDS = 0.2
 
 
 def no_patience_with_logins():

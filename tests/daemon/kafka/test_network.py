@@ -6,6 +6,7 @@ import pytest
 
 from tests.broker.relay import Api
 from tests.daemon.kafka import faults
+from tests.daemon.kafka.commands import said, state
 from tests.daemon.kafka.storm import Storm
 from tests.daemon.processes import until
 
@@ -82,6 +83,15 @@ def test_silent_bootstrap_addresses_delay_nothing(world):
         # To wait for either of them just once would outlast the test's patience.
         settings = {"kafka.brokers": ",".join([*silent, world.address])}
         world.run_through(20, settings=settings | {"kafka.timeout_seconds": 400})
+
+
+def test_command_asks_again_while_a_broker_lists_no_brokers(world):
+    world.create(world.input, 1)
+    world.run_through(10)
+    forget = "forget", world.feed.sent[0][0]
+    never = state(world, *forget, "--set=kafka.timeout_seconds=3", fault=faults.StarvedBroker(99))
+    assert "lists no brokers" in never.fail(1)
+    assert "Forgot 1 series" in said(state(world, *forget, fault=faults.StarvedBroker(2)))
 
 
 def test_consumer_that_is_stuck_outside_the_group_is_replaced(world, relay):
