@@ -9,6 +9,7 @@ from ...config.fields import METRIC_FORMATS, Fields
 from ...config.settings import Settings
 from ..records import WarningKind
 from . import hints, values
+from .key_check import KeyCheck
 from .mapping import allowed_values, value_paths
 from .paths import WILDCARD, Scopes, Template, find
 from .readings import Reading
@@ -20,8 +21,6 @@ _PATIENCE_SECONDS = 60
 # Two merged series settle near 10, and a feed that sends a correction now and then stays near 1.
 _COLLISION_DECAY = 0.95
 _COLLISION_SCORE = 4
-_LEAST_KEYS = 200
-_NEW_KEY_SHARE = 0.9
 _MAX_FOLLOWED = 200_000
 _MOST_INSPECTED = 100
 _UNSEEN = object()
@@ -43,7 +42,7 @@ class MappingChecks:
         self._messages = self._documents = 0
         self._latest: dict[str, object] = {}
         self._scores: dict[str, float] = {}
-        self._keyed = self._new_keys = 0
+        self._keys = KeyCheck()
         self._overridden: tuple[str, str] | None = None
         self._unread: str | None = None
         self._series_is_configured = self._fields.configured("series")
@@ -64,10 +63,12 @@ class MappingChecks:
 
     def single(self, node: Any, key: str | None) -> None:
         """Look at a record that is read as one document, and whose key names it if it has one."""
-        if key and self._series_is_configured and not self._overridden:
+        if key and (self._series_is_configured or key not in self._latest):
             own = values.label(find(node, self._fields.series))
             if own is not None and values.canonical_name(own) != key:
-                self._overridden = key, own
+                self._keys.named_otherwise(own)
+                if self._series_is_configured and not self._overridden:
+                    self._overridden = key, own
         if self._left_to_recognise:
             # The Prometheus adapter's samples have a "value", so they are read without an error.
             self._left_to_recognise -= 1
@@ -85,8 +86,10 @@ class MappingChecks:
             name, now = reading.series, reading.observation.time
             before = latest.get(name, _UNSEEN)
             latest[name] = now
+            if keyed:
+                new = before is _UNSEEN and name not in self.known
+                self._keys.add(reading.observation, new=new)
             if before is _UNSEEN:
-                self._new_keys += keyed and name not in self.known
                 if len(latest) > _MAX_FOLLOWED:
                     latest.clear()
                     scores.clear()
@@ -96,8 +99,6 @@ class MappingChecks:
                 scores[name] *= _COLLISION_DECAY
                 if scores[name] < _COLLISION_DECAY**10:
                     del scores[name]
-        if keyed:
-            self._keyed += len(readings)
 
     def warnings(self, final: bool = False) -> dict[WarningKind, str]:
         """Return the present warnings. With `final`, no more records are going to come."""
@@ -124,8 +125,7 @@ class MappingChecks:
                 f"Keys name the series, so fields.series = {fields.series!r} is ignored: the key "
                 f"{key!r} was used and not {own[:80]!r}. Set fields.use_key = false to change that."
             )
-        least = _PATIENCE if final else _LEAST_KEYS
-        if self._keyed >= least and self._new_keys > _NEW_KEY_SHARE * self._keyed:
+        if self._keys.failed:
             found["series_per_record"] = (
                 "Nearly every record has had a new key, and so has started a series. If the keys "
                 "are not names of series, set fields.use_key = false and fields.series."

@@ -9,6 +9,7 @@ from dyfor.daemon.decoding import Decoder
 from dyfor.daemon.records import Record
 from tests.daemon.decoding.reading import as_bytes
 
+START = 1772445600
 TWO_SENSORS = [{"sensor": name, "ts": ts, "value": 1} for ts in range(150) for name in "ab"]
 
 
@@ -63,10 +64,45 @@ def test_keys_that_override_the_series_or_are_all_different():
     assert warnings(TWO_SENSORS, lambda n: b"%d" % n, series="sensor", use_key=False) == {}
 
 
+def new_key(offset):
+    return b"%d" % offset
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        lambda n: {},
+        lambda n: {"time": 1},
+        lambda n: {"time": START + n},
+        lambda n: {"time": START + (10**8 if n % 7 == 0 else 0)},
+        lambda n: {"time": START, "series": f"meter-{n}"},
+    ],
+    ids=["no times", "one step", "spread over the hour", "wrong clocks", "other names"],
+)
+def test_first_round_of_thousands_of_series_has_no_warning(reading):
+    assert warnings([{"value": 1} | reading(n) for n in range(3000)], new_key) == {}
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        lambda n: {"time": n},
+        lambda n: {"time": START + 60 * n},
+        lambda n: {"time": START, "series": "ab"[n % 2]},
+    ],
+    ids=["steps", "hours", "own names"],
+)
+def test_keys_that_never_come_back_are_noticed_until_they_do(reading):
+    decoder, records = Decoder(load()), [{"value": 1} | reading(n) for n in range(300)]
+    assert not warnings(range(5000), lambda _: b"healthy", decoder)
+    assert warnings(records, new_key, decoder).keys() == {"series_per_record"}
+    assert not warnings(range(100), new_key, decoder)
+
+
 def test_stored_series_are_not_new_after_a_restart():
     decoder = Decoder(load())
     decoder.checks.known = set(map(str, range(300)))
-    assert warnings(TWO_SENSORS, lambda n: b"%d" % n, decoder) == {}
+    assert warnings([{"time": n, "value": 1} for n in range(300)], new_key, decoder) == {}
 
 
 def test_reading_one_element_of_a_batch_is_wrong_but_the_top_of_a_book_is_not():
