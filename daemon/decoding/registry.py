@@ -5,7 +5,6 @@ sixteen-byte GUID. Newer producers may put that frame in a header instead.
 """
 
 import asyncio
-import ssl
 import time
 from base64 import b64encode
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from msgspec import Struct
 
 from ...config.fields import Registry
 from ...engine.messages import ObservationError
+from .. import credentials
 from ..errors import SetupError
 from . import avro, protobuf
 from .formats import parse_json
@@ -60,7 +60,7 @@ class SchemaRegistry:
 
     def __init__(self, settings: Registry) -> None:
         self._settings = settings
-        self._tls = _tls(settings)
+        self._tls = credentials.tls_context(settings)
         self._headers()  # A password file that cannot be read should stop the start.
         self._readers: dict[bytes, SchemaReader] = {}
         self._unknown_until: dict[bytes, float] = {}
@@ -179,29 +179,6 @@ class SchemaRegistry:
         settings = self._settings
         headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
         if settings.username:
-            login = f"{settings.username}:{_password(settings)}".encode()
+            login = f"{settings.username}:{credentials.password(settings)}".encode()
             headers["Authorization"] = f"Basic {b64encode(login).decode()}"
         return headers
-
-
-def _password(settings: Registry) -> str:
-    if (file := settings.password_file) is None:
-        return settings.password.get_secret_value() if settings.password else ""
-    try:
-        return file.read_text("utf-8").rstrip("\r\n")
-    except (OSError, UnicodeDecodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise SetupError(f"cannot read registry.password_file, {file}: {cause}") from None
-
-
-def _tls(settings: Registry) -> ssl.SSLContext:
-    setting = "registry.ca_file"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.certificate_file:
-            setting = "registry.certificate_file or key_file"
-            # With no password at all, OpenSSL would ask for one on the terminal.
-            context.load_cert_chain(settings.certificate_file, settings.key_file, password="")
-    except OSError as error:
-        raise SetupError(f"cannot use {setting}: {error.strerror}") from None
-    return context

@@ -3,7 +3,6 @@
 import asyncio
 import ssl
 import time
-from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,6 +10,7 @@ from aiokafka import errors
 from aiokafka.abc import AbstractTokenProvider
 
 from ...config.kafka import Kafka
+from .. import credentials
 from ..errors import SetupError
 from . import oauth
 
@@ -64,7 +64,7 @@ class Login:
             options |= {
                 "sasl_mechanism": sasl,
                 "sasl_plain_username": kafka.username,
-                "sasl_plain_password": self._password(),
+                "sasl_plain_password": credentials.password(kafka),
             }
         return options
 
@@ -85,42 +85,23 @@ class Login:
             return LoginPendingError(str(cause))
         return SetupError(str(cause))
 
-    def _password(self) -> str:
-        if not (file := self._kafka.password_file):
-            return self._kafka.password.get_secret_value() if self._kafka.password else ""
-        try:
-            return file.read_text("utf-8").rstrip("\r\n")
-        except (OSError, UnicodeDecodeError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-            raise SetupError(f"cannot read kafka.password_file, {file}: {cause}") from None
-
     async def _fetch_token(self) -> oauth.Token:
         kafka = self._kafka
         if kafka.sasl == "AWS_MSK_IAM":
             return await oauth.msk_token(str(kafka.aws_region))
-        tls = _trusting(kafka.ca_file)
+        tls = credentials.trusting(kafka)
         if kafka.ca_file:
             tls.load_default_certs()  # A public provider may serve a cluster with a private CA.
-        return await oauth.oidc_token(kafka, self._password(), tls)
+        return await oauth.oidc_token(kafka, credentials.password(kafka), tls)
 
     def _tls_context(self) -> ssl.SSLContext:
         """Loading certificates is slow, so the context is kept until one of its files changes."""
         kafka = self._kafka
         files = (kafka.ca_file, kafka.certificate_file, kafka.key_file)
         versions = [file.stat().st_mtime_ns for file in files if file and file.exists()]
-        if self._tls and self._tls[0] == versions:
-            return self._tls[1]
-        context = _trusting(kafka.ca_file)
-        if kafka.certificate_file:
-            # With no password at all, OpenSSL would ask for one on the terminal.
-            password = kafka.key_password.get_secret_value() if kafka.key_password else ""
-            try:
-                context.load_cert_chain(kafka.certificate_file, kafka.key_file, password)
-            except OSError as error:
-                setting = "kafka.certificate_file, key_file or key_password"
-                raise SetupError(f"cannot use {setting}: {error.strerror}") from None
-        self._tls = versions, context
-        return context
+        if not self._tls or self._tls[0] != versions:
+            self._tls = versions, credentials.tls_context(kafka)
+        return self._tls[1]
 
 
 class _Bearer(AbstractTokenProvider):  # type: ignore[misc]
@@ -132,14 +113,3 @@ class _Bearer(AbstractTokenProvider):  # type: ignore[misc]
 
     def extensions(self) -> dict[str, str]:
         return dict(pair.split("=", 1) for pair in self._pairs)
-
-
-def _trusting(ca_file: Path | None) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise SetupError(f"cannot use kafka.ca_file: {error.strerror}") from None
-    # From Python 3.13 on, this flag is set and refuses a CA with no key usage, such as Strimzi's.
-    # Kafka's own clients accept those. Signatures, dates and host names are still checked.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    return context
