@@ -10,6 +10,7 @@ import typer
 
 from . import options, running
 from .run import Format
+from .running import counted
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
@@ -78,18 +79,8 @@ async def _report(params: Mapping[str, Any], settings: "Settings") -> list[str]:
     suggestion = await Adviser(sample, settings_with, registry).suggest(given)
     place = "offset" if sample[0].topic else "line"
     lines = [*_outcome(given, place), *_advice(suggestion, place)]
-    if counters := [name for name, each in suggestion.outcome.series.items() if each.is_counter]:
-        lines += [
-            "",
-            f"{len(counters):,} series, such as {counters[0]!r}, only rise. If they are counters, "
-            "forecast their rates with --every 1m --aggregate rate",
-        ]
-    if (split := suggestion.outcome.split_series) and not settings.kafka.repartition:
-        lines += [
-            "",
-            f"Warning: {len(split):,} series, such as {split[0]!r}, reach more than one partition, "
-            "so each would be learned in pieces. Add --set kafka.repartition=true",
-        ]
+    for remark in _remarks(suggestion, settings, keyed=any(each.record.key for each in sample)):
+        lines += ["", remark]
     return lines
 
 
@@ -113,7 +104,7 @@ async def _sample(file: str | Path | None, count: int, settings: "Settings") -> 
 
 def _outcome(trial: "Trial", place: str) -> Iterator[str]:
     yield (
-        f"{_counted(trial.records, 'record')}: {_counted(trial.readings, 'reading')} in "
+        f"{counted(trial.records, 'record')}: {counted(trial.readings, 'reading')} in "
         f"{len(trial.series):,} series, {trial.skipped.total():,} skipped, "
         f"{trial.refusals():,} refused."
     )
@@ -164,5 +155,31 @@ def _advice(suggestion: "Suggestion", place: str) -> Iterator[str]:
     yield from (f"With them, {first}", *rest)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _remarks(suggestion: "Suggestion", settings: "Settings", *, keyed: bool) -> Iterator[str]:
+    """Yield what the sample hints at, but only the user can decide."""
+    from ..daemon.decoding.mapping import UNNAMED
+
+    trial, series = suggestion.outcome, suggestion.outcome.series
+    if suggestion.changes and list(series) == [UNNAMED]:
+        yield (
+            "No field seems to name a series, so all readings form one. "
+            "If they come from several sources, tell them apart with fields.series."
+        )
+    if keyed and trial.readings == len(series) > _SHOWN_SERIES:
+        yield (
+            "No series has a second reading in the sample, so try a larger --count. If the keys "
+            "identify records and not series, set fields.use_key = false and fields.series."
+        )
+    if counters := [name for name, each in series.items() if each.is_counter]:
+        how = "with --every 1m --aggregate rate"
+        if len(counters) < len(series):  # The flags would turn the gauges into rates too.
+            how = 'with every = "1m" and aggregate = "rate" under [series."PATTERN".resample]'
+        yield (
+            f"The values only rise in {len(counters):,} series, such as {counters[0]!r}. "
+            f"Forecast the rate of a counter {how}"
+        )
+    if (split := trial.split_series) and not settings.kafka.repartition:
+        yield (
+            f"Warning: more than one partition has readings of {len(split):,} series, such as "
+            f"{split[0]!r}, so each would be learned in pieces. Add --set kafka.repartition=true"
+        )

@@ -81,3 +81,8 @@ def folder_of(settings: "Settings") -> Path:
 def printable(text: str) -> str:
     """Spell out the control characters in a feed's text, which a terminal would obey."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 record" and "2 records"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,7 +11,9 @@ from ..decoding import hints, values
 from ..decoding.paths import WILDCARD, Document, find
 
 # Each pattern is matched against the last step of a path. Earlier alternatives are better guesses.
-_VALUE_NAMES = ("value|val", "price|p|px", "last|lastprice|close|c", "reading|measurement|amount")
+# "p" is a trade's price, but beside a close it is a ticker's change in price.
+_VALUE_NAMES = ("value|val", "price|px", "last|lastprice|close|c", "p|reading|measurement|amount")
+_KIND_NAMES = ("channel|topic|event|e", "type|kind|action")
 _TIME_NAMES = ("time|timestamp|ts|t", ".*time.*|.*date.*|(.*_)?(at|ts)|day")
 _SERIES_NAMES = (
     "series|unique_id|symbol|s|ticker|product_id|instid|pair",
@@ -47,13 +49,13 @@ def columns(documents: Sequence[Document]) -> Columns:
 
 
 def value_paths(table: Columns) -> list[str]:
-    """Return the paths that hold measurements, the likeliest value first."""
+    """Return the paths that hold measurements, the likeliest first, or else in their own order."""
 
-    def rank(path: str) -> tuple[int, bool, bool, int]:
+    def rank(path: str) -> tuple[int, bool, bool, bool]:
         present = _present(table[path])
         is_whole = all(values.number("", each).is_integer() for each in _numbers(present))
-        variety = len(set(map(str, present)))
-        return _name_rank(path, _VALUE_NAMES), is_whole, WILDCARD in path, -variety
+        is_constant = len(set(map(str, present))) == 1
+        return _name_rank(path, _VALUE_NAMES), is_whole, WILDCARD in path, is_constant
 
     measurements = [
         path
@@ -99,9 +101,12 @@ def series_paths(table: Columns, time: str | None, value: str | None) -> list[st
         rows = list(zip(moments, *(labels[path] for path in paths), strict=True))
         return len(rows) - len(set(rows))
 
-    wider, tolerated = list(chosen), len(moments) // 50
-    while collisions(wider) > tolerated and len(wider) < _MOST_NAME_PARTS and labels:
-        wider.append(min(labels, key=lambda path: collisions([*wider, path])))
+    if (before := collisions(chosen)) <= len(moments) // 50:
+        return chosen
+    lasting = [path for path, column in labels.items() if _lasts(column, moments)]
+    wider, tolerated = list(chosen), min(len(moments) // 50, before // 10)
+    while collisions(wider) > tolerated and len(wider) < _MOST_NAME_PARTS and lasting:
+        wider.append(min(lasting, key=lambda path: collisions([*wider, path])))
     # Ticks share times whatever their name, and must not be split by a field such as their side.
     return wider if collisions(wider) <= tolerated else chosen
 
@@ -109,12 +114,23 @@ def series_paths(table: Columns, time: str | None, value: str | None) -> list[st
 def message_filter(table: Columns, value: str) -> tuple[str, str] | None:
     """Return a path and a value that all the documents with a value have, and no other has."""
     has_value = [each is not None for each in table.get(value, ())]
-    for path, column in table.items() if any(has_value) and not all(has_value) else ():
-        kinds = Counter(zip(has_value, map(values.label, column), strict=True))
+    if all(has_value) or not any(has_value):
+        return None
+    for path in sorted(table, key=lambda path: _name_rank(path, _KIND_NAMES)):
+        kinds = Counter(zip(has_value, map(values.label, table[path]), strict=True))
         wanted = {label for usable, label in kinds if usable}
         if len(wanted) == 1 and (label := wanted.pop()) and (False, label) not in kinds:
             return path, label
     return None
+
+
+def _lasts(labels: Sequence[str | None], moments: Sequence[str | None]) -> bool:
+    """Return whether most later labels were there early on, as names are and counters are not."""
+    distinct = list(dict.fromkeys(moments))
+    first_half = set(distinct[: (len(distinct) + 1) // 2])
+    early = {label for label, at in zip(labels, moments, strict=True) if at in first_half}
+    late = {label for label, at in zip(labels, moments, strict=True) if at not in first_half}
+    return 2 * len(late & early) >= len(late)
 
 
 def _present(column: Iterable[Any]) -> list[Any]:

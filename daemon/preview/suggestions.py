@@ -127,7 +127,8 @@ class Adviser:
         # Readings of a metric that share a time come from two sources, and are not ticks.
         if settings.resample.every or settings.fields.format in METRIC_FORMATS:
             return {}
-        repeats = outcome.refusals("repeated") > max(2, outcome.readings / 20)
+        shared = sum(series.shared_times for series in outcome.series.values())
+        repeats = shared + outcome.refusals("repeated") > max(2, outcome.readings / 20)
         return {"resample.every": "1m"} if repeats or "colliding_times" in outcome.warnings else {}
 
     async def _grace(self, found: Suggestion, _: Settings) -> Changes:

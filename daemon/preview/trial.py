@@ -61,6 +61,11 @@ class SeriesTrial:
         resets = all(0 <= after < before / 2 for before, after in falls)
         return resets and rises >= _LEAST_RISES * (1 + len(falls))
 
+    @property
+    def shared_times(self) -> int:
+        """How many observations have the time of the one before, as ticks often do."""
+        return sum(a.time is not None and a.time == b.time for a, b in pairwise(self.observations))
+
     def written_time(self, observation: Observation) -> str:
         """Return an observation's time as a forecast message would give it."""
         if observation.time is not None:

@@ -31,6 +31,10 @@ def price():
     return f"{CHANCE.uniform(99, 101):.2f}"
 
 
+def trade(time):
+    return {"symbol": "X", "side": "sell", "price": price(), "time": time}
+
+
 def test_right_mapping_shows_series_times_and_values_and_no_advice(preview):
     records = [{"series": "a\x1b[2J", "time": START + n, "value": n / 2} for n in range(3)]
     assert preview(records).splitlines() == [
@@ -76,8 +80,33 @@ def test_right_mapping_shows_series_times_and_values_and_no_advice(preview):
             "--set fields.series=arg.instId --grace 2s",
         ),
         ([[START + n, price()] for n in range(9)], "--set fields.value=1 --set fields.time=0"),
+        (
+            [
+                {"sequence_num": n, "trades": [trade(START + n - n % 2 + d) for d in (0, 0.5)]}
+                for n in range(60)
+            ],
+            "--set 'fields.records=trades.*' --set fields.value=price --set fields.series=symbol "
+            "--every 1m",
+        ),
+        (
+            [{"channel": "status", "data": [{"system": "online"}]}]
+            + [{"channel": "trade", "data": [trade(START + n - (n % 9 == 1))]} for n in range(90)],
+            "--set 'fields.records=data.*' --set fields.value=price "
+            "--set fields.where.channel=trade --set fields.series=symbol --every 1m",
+        ),
+        (
+            [{"s": "X", "p": str(n / 7), "c": price()} for n in range(9)],
+            "--set fields.value=c --set fields.series=s",
+        ),
+        (
+            [{"s": "X", "b": f"99.{n % 3}", "B": str(n / 7)} for n in range(9)],
+            "--set fields.value=b --set fields.series=s",
+        ),
     ],
-    ids=["influx", "prometheus", "two names", "ticks", "batches", "rows"],
+    ids=[
+        *("influx", "prometheus", "two names", "ticks", "batches", "rows"),
+        *("numbered batches", "channels", "ticker", "book"),
+    ],
 )
 def test_suggested_flags_read_everything_and_need_no_more(preview, records, flags):
     assert re.search(r"better:\n\n  (.*)", preview(records))[1] == flags
@@ -100,6 +129,18 @@ def test_counter_is_pointed_out_until_it_is_a_rate(preview):
     records = [{"time": START + 15 * n, "value": 1500 * (n % 30)} for n in range(60)]
     assert "--aggregate rate" in preview(records)
     assert "--aggregate rate" not in preview(records, "--every", "1m", "--aggregate", "rate")
+
+
+def test_gauges_beside_a_counter_are_not_advised_to_become_rates(preview):
+    lines = [f"net sent={100 * n},load={price()} {START + n}" for n in range(30)]
+    shown = preview(lines, "--format", "influx")
+    assert "only rise in 1 series, such as 'net_sent'" in shown
+    assert "--aggregate" not in shown
+
+
+def test_guess_that_leaves_the_series_unnamed_says_so(preview):
+    assert "all readings form one" in preview([{"kw": price()} for _ in range(9)])
+    assert "all readings form one" not in preview([{"meter": "a", "kw": price()} for _ in range(9)])
 
 
 def test_one_indented_message_and_standard_input(preview):

@@ -59,3 +59,12 @@ def test_preview_notices_a_series_in_several_partitions(world):
         world.produce([(None, b"cpu idle=%d %d" % (step, step))], partition=step % 2)
     shown = world.dyfor("preview", "--format", "influx").succeed().decode()
     assert "--set kafka.repartition=true" in shown
+
+
+def test_preview_keeps_the_keys_of_more_series_than_its_sample_holds(world):
+    world.create(world.input, 1)
+    world.produce([(f"meter-{n}", b'{"time": 1772445600, "value": 1}') for n in range(600)])
+    shown = world.dyfor("preview").succeed().decode()
+    assert "500 readings in 500 series" in shown
+    assert "try a larger --count" in shown
+    assert "fit the sample better" not in shown
