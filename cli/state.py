@@ -8,6 +8,7 @@ import typer
 
 from . import options, running
 from .compiling import compile_models
+from .running import counted
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
@@ -156,8 +157,8 @@ def _changes(moved: "Moved", settings: "Settings") -> list[str]:
         )
     if moved.records:
         lines.append(
-            f"Processed {moved.records:,} records that waited in the old partitions, and sent "
-            f"their forecasts to {moved.output_topic}."
+            f"Processed {counted(moved.records, 'record')} that waited in the old partitions, "
+            f"and sent their forecasts to {moved.output_topic}."
         )
     what = "their records' keys" if placement.keys else "their names"
     by = f", by {placement.partitioner} of {what}" if moved.series else ""
@@ -219,11 +220,11 @@ def reprocess(
     for (topic, partition), records, offset, deleted, over_limit in outcomes:
         where = f"Partition {partition} of {topic}"
         if records:
-            _say(f"{where} will read {records:,} records again, from offset {offset}.")
+            _say(f"{where} will read {counted(records, 'record')} again, from offset {offset}.")
         if deleted:
             _say(f"{where} no longer holds {deleted:,} of its dead-lettered records.")
         if over_limit:
-            _say(f"{where} has {over_limit:,} older ones, which are too many to list.")
+            _say(f"{where} has {over_limit:,} older ones beyond the limit, which are left out.")
     if any(each.records for each in outcomes):
         _say("Start the daemon with the corrected settings.")
     else:

@@ -98,6 +98,11 @@ async def admin(kafka: Kafka) -> AsyncIterator[Any]:
         await network.force_close()
 
 
+def watch_topic(client: Any, topic: str) -> None:
+    """Have a consumer load a topic's metadata now, or its first request fails and backs off."""
+    client._client.add_topic(topic)
+
+
 def generation(group_consumer: Any) -> int:
     """Return the generation of the group that a consumer last joined."""
     return int(group_consumer._coordinator.generation)

@@ -77,6 +77,7 @@ async def open_reader(
 ) -> AsyncIterator[PartitionReader]:
     """Open a reader."""
     async with clients.consumer(kafka, fetch_max_wait_ms=_POLL_MS, **options) as consumer:
+        clients.watch_topic(consumer, topic)
         yield PartitionReader(kafka, consumer, topic, partition)
 
 

@@ -176,7 +176,7 @@ def test_broker_is_away_for_longer_than_the_request_timeout(cluster, local_world
     impatient = {"kafka.timeout_seconds": 3}
     survivor = world.run(settings=impatient)
     survivor.await_log("partition ready", times=2)
-    stopped = world.run(fault=faults.At("all sent", signal.SIGSTOP))
+    stopped = world.run(fault=faults.At("all sent", signal.SIGSTOP), settings=impatient)
     stopped.await_log("partition ready")
     world.send(200)
     stopped.await_log(faults.STRUCK)

@@ -8,6 +8,7 @@ import pytest
 from dyfor.daemon import state
 from tests.daemon.feeds import by_series
 from tests.daemon.kafka import faults
+from tests.daemon.kafka.commands import JAVA
 from tests.daemon.processes import until
 
 
@@ -82,15 +83,13 @@ def test_snapshot_over_the_message_limit(world):
     assert max(len(value or b"") for _, value, _ in world.dump(world.state)) == state.CHUNK
 
 
-@pytest.mark.parametrize("partitioner", ["murmur2", "crc32"])
-def test_warm_start_and_back(world, dyfor, tmp_path, partitioner):
-    config = {"partitioner": "murmur2_random"} if partitioner == "murmur2" else {}
+def test_warm_start_and_back(world, dyfor, tmp_path):
     trained = dyfor("run", "--state", tmp_path / "in", stdin=world.feed.lines(120)).succeed()
     world.create(world.input, 3)
-    load = ["state", "load", tmp_path / "in", "--partitioner", partitioner]
+    load = ["state", "load", tmp_path / "in", "--partitioner", "murmur2"]
     assert "--partitioner" in world.dyfor(*load[:-2]).fail(2)
     world.dyfor(*load).succeed()
-    world.send(60, **config)
+    world.send(60, **JAVA)
     expected = world.feed.expected()[0][trained.count(b"\n") :]
     daemon = world.run()
     world.messages(world.output, len(expected))

@@ -299,7 +299,7 @@ def test_reprocessing_ignores_letters_about_other_records(world):
     daemon.stop()
     foreign = [(None, json.dumps(letter | {"offset": 0})), (None, b"no letter")]
     world.produce(foreign, topic=world.letters)
-    assert "will read 1 records again, from offset 1" in said(state(world, "reprocess"))
+    assert "will read 1 record again, from offset 1" in said(state(world, "reprocess"))
 
 
 # Forgetting
@@ -313,7 +313,8 @@ def test_forget_takes_patterns_and_needs_a_stopped_group(world):
     listed = state(world, "forget", "--match=pod-?", "--dry-run").succeed()
     assert listed == b"pod-*\npod-1\npod-2\n"
     impatient = "--set=kafka.session_seconds=1"
-    assert "must be stopped" in state(world, "forget", "pod-*", impatient).fail(2)
+    refusals = [state(world, *each, impatient) for each in (["forget", "pod-*"], ["move"])]
+    assert all("is running, and must be stopped" in each.fail(2) for each in refusals)
     daemon.stop()
     assert "Forgot 1 series" in said(state(world, "forget", "pod-*"))
     assert "Forgot 2 series" in said(state(world, "forget", "--match=pod-*"))

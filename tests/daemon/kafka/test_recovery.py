@@ -106,9 +106,6 @@ def test_partitions_added_under_a_running_daemon(world):
     daemon = world.run()
     world.send(100)
     world.check()
-    assert "is running" in world.dyfor("state", "move", settings={"kafka.session_seconds": 1}).fail(
-        2
-    )
     world.grow(world.input, 3)
     world.send(100)
     assert "dyfor state move" in daemon.fail(1)

@@ -44,9 +44,9 @@ class World:
     def __init__(self, address, folder, group=None):
         self.address, self.folder = address, folder
         self.group = group or f"test-{uuid.uuid4().hex[:8]}"
-        self.input, self.output, self.state, self.letters = (
+        self.input, self.output, self.state, self.letters, self.internal = (
             f"{self.group}-{name}"
-            for name in ("observations", "forecasts", "state", "dead-letters")
+            for name in ("observations", "forecasts", "state", "dead-letters", "repartition")
         )
         self.client = {
             "bootstrap.servers": address,
@@ -123,14 +123,21 @@ class World:
         key = tuple(config.items())
         if key not in self._producers:
             self._producers[key] = Producer(self.client | {"enable.idempotence": True} | config)
+            self._connect(self._producers[key])
         producer = self._producers[key]
         for name, value in pairs:
             producer.produce(topic or self.input, value, name, partition)
         assert not wait or producer.flush(120) == 0
 
+    @staticmethod
+    def _connect(client):
+        """A client that gets work before it knows the cluster backs off for half a second."""
+        client.list_topics(timeout=60)
+
     def transact(self, topic, pairs, transactional_id=None):
         """Return a producer that has sent the pairs, in a transaction that is still open."""
         producer = Producer(self.client | {"transactional.id": transactional_id or self.group})
+        self._connect(producer)
         producer.init_transactions(60)
         producer.begin_transaction()
         for name, value in pairs:
@@ -152,6 +159,7 @@ class World:
                 return []
             options = {"group.id": "unused", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
             consumer = Consumer(self.client | options | {"isolation.level": "read_committed"})
+            self._connect(consumer)
             consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in range(count)])
             self._subscribers[topic] = consumer, []
         consumer, seen = self._subscribers[topic]
@@ -163,6 +171,7 @@ class World:
         """Return the key, value and timestamp of each committed record of partition 0."""
         options = {"group.id": "unused", "enable.auto.commit": False, "enable.partition.eof": True}
         with closing(Consumer(self.client | options)) as consumer:
+            self._connect(consumer)
             consumer.assign([TopicPartition(topic, 0, OFFSET_BEGINNING)])
             messages = takewhile(lambda message: not message.error(), iter(consumer.poll, None))
             return [(each.key().decode(), each.value(), each.timestamp()[1]) for each in messages]
@@ -216,9 +225,14 @@ class World:
         change = UserScramCredentialUpsertion(user, kind, password.encode())
         self.admin.alter_user_scram_credentials([change])[user].result()
 
+    def start(self, topic, partition=0):
+        return self._offset(TopicPartition(topic, partition), OffsetSpec.earliest())
+
     def end(self, topic, partition=0):
-        where = TopicPartition(topic, partition)
-        return self.admin.list_offsets({where: OffsetSpec.latest()})[where].result().offset
+        return self._offset(TopicPartition(topic, partition), OffsetSpec.latest())
+
+    def _offset(self, where, spec):
+        return self.admin.list_offsets({where: spec})[where].result().offset
 
     def delete_records(self, topic, before, partition=0):
         for future in self.admin.delete_records(
