@@ -3,6 +3,9 @@
 A feed runs all the while. After each fault, every observation so far must have its one result,
 byte for byte what an uninterrupted engine gives, and no daemon may have needed a restart. The seed
 fixes the faults and their order, though not the timing of the processes.
+
+With `--set kafka.repartition=true` the records have no keys. Each series then goes to a random
+partition, and to another whenever all has been answered, so that its order is still determined.
 """
 
 import argparse
@@ -38,6 +41,8 @@ class Storm:
     def __init__(self, world, relay, seed, cluster=None):
         self.world, self.relay, self.cluster = world, relay, cluster
         self.random, self.daemons = random.Random(seed), []
+        self._repartitioned = str(world.settings.get("kafka.repartition")).lower() == "true"
+        self._routes, self._router = {}, random.Random(seed)
         self.through_relay = {
             self.deliver_late: 18,
             self.drop: 9,
@@ -210,8 +215,8 @@ class Storm:
 
     def _some_stage(self):
         """Return the end of the name of the topic that one of the group's stages writes to."""
-        repartitioned = str(self.world.settings.get("kafka.repartition")).lower() == "true"
-        return "-repartition" if repartitioned and self.random.random() < 0.7 else "-forecasts"
+        first = self._repartitioned and self.random.random() < 0.7
+        return "-repartition" if first else "-forecasts"
 
     def _some_nodes(self):
         return self.random.sample(self.relay.nodes, self.random.randint(1, len(self.relay.nodes)))
@@ -264,12 +269,22 @@ class Storm:
 
     def _load(self, seconds):
         for _ in range(round(seconds * 20)):
-            self.world.produce(self.world.feed.take(2), wait=False)
+            self._send(2)
             time.sleep(0.05)
 
+    def _send(self, count):
+        for name, value in self.world.feed.take(count):
+            key, partition = name, -1
+            if self._repartitioned:
+                key = None
+                partition = self._routes.setdefault(name, self._router.randrange(PARTITIONS))
+            self.world.produce([(key, value)], partition=partition, wait=False)
+
     def _settle(self):
-        self.world.send(20)
+        self._send(20)
+        self.world.produce([])  # This waits until the brokers have all that was sent.
         self.world.check()
+        self._routes.clear()
         assert all(daemon.alive for daemon in self.daemons), self.world.logs()
 
 

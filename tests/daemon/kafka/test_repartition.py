@@ -3,13 +3,13 @@
 import json
 import signal
 import time
+from functools import partial
 from itertools import count
 
 import pytest
-from confluent_kafka import Producer, TopicPartition
-from confluent_kafka.admin import OffsetSpec
+from confluent_kafka import Producer
 
-from dyfor.daemon.kafka.repartition import merge, purge
+from dyfor.daemon.kafka.repartition import merge
 from tests.daemon.feeds import Feed
 from tests.daemon.kafka import faults
 from tests.daemon.kafka.commands import check_across_partitions, paste, said, state
@@ -34,13 +34,11 @@ def scatter(world, records, places):
     assert producer.flush(120) == 0
 
 
-def small_buffers():
+def small_buffers(other_fault=None):
     """A backlog of a hundred records takes many windows."""
     merge._WINDOW_BYTES = 1000
-
-
-def quick_purge():
-    purge.PURGE_SECONDS = 0.2
+    if other_fault:
+        other_fault()
 
 
 def test_backlog_with_no_keys_in_two_topics_is_put_back_in_order(world):
@@ -54,8 +52,8 @@ def test_backlog_with_no_keys_in_two_topics_is_put_back_in_order(world):
     world.check()
     until(lambda: world.group_offset() == 80)
     until(lambda: 'lag_records{partition="repartitioner"} 0.0' in world.get(daemon, "metrics")[1])
-    world.messages(internal := f"{world.group}-repartition", 200)
-    assert {key for key, _ in world.read(internal)} == set(world.feed.names)
+    world.messages(world.internal, 200)
+    assert {key for key, _ in world.read(world.internal)} == set(world.feed.names)
 
 
 def test_input_grows_and_an_instance_joins_with_no_stop(world):
@@ -97,12 +95,16 @@ def test_dead_letters_of_both_stages_name_the_input_record(world):
     assert [each["value"] for each in world.messages(world.output, 1)] == [1]
 
 
-@pytest.mark.parametrize("step", ["all sent", "committed"])
-def test_first_stage_killed_in_a_transaction(world, step):
-    world.create(world.input, 2)
-    world.send(40)
-    assert world.run(fault=faults.At(step, topic="-repartition")).wait() == -signal.SIGKILL
-    world.run_through(20)
+def test_first_stage_killed_while_it_merges_a_backlog_with_no_keys(world):
+    world.feed = Feed(flaws=0)
+    world.create(world.input, 3)
+    scatter(world, world.feed.take(200), [(world.input, each) for each in (0, 1, 2, 0, 1)])
+    for step in ("committed", "all sent"):
+        daemon = world.run(fault=partial(small_buffers, faults.At(step, topic="-repartition")))
+        assert daemon.wait() == -signal.SIGKILL, daemon.log
+        assert 0 < until(lambda: len(world.read(world.internal))) < 200
+    world.run(fault=small_buffers)
+    world.check()
 
 
 def test_first_stage_that_wakes_as_a_zombie_is_fenced(world):
@@ -120,20 +122,16 @@ def test_first_stage_that_wakes_as_a_zombie_is_fenced(world):
 
 def test_short_storm(world, relay):
     assert Storm(world, relay, seed=2).run(3).total() == 3
+    assert "" in dict(world.read(world.input)), "the records should have no keys"
     assert len(world.read(world.output)) == len(world.feed.expected()[0])
 
 
 def test_processed_readings_are_purged(world):
-    internal = TopicPartition(f"{world.group}-repartition", 0)
-
-    def start():
-        return world.admin.list_offsets({internal: OffsetSpec.earliest()})[internal].result().offset
-
     world.create(world.input, 1)
     world.send(20)
-    daemon = world.run(fault=quick_purge)
+    daemon = world.run(fault=faults.quick_purge)
     world.check()
-    until(lambda: start() == world.end(internal.topic))
+    until(lambda: world.start(world.internal) == world.end(world.internal))
     daemon.stop()
     world.run_through(10)
 
@@ -152,7 +150,7 @@ def test_turning_it_on_keeps_the_state_and_the_backlog(world):
 def test_internal_topic_may_be_given_more_partitions(world):
     world.create(world.input, 1)
     world.run_through(40)
-    world.grow(f"{world.group}-repartition", 3)
+    world.grow(world.internal, 3)
     assert "Grew" in paste(world, world.run().fail(1))
     world.send(40)
     world.run()
@@ -182,5 +180,5 @@ def test_unfit_settings_and_topics_are_refused(world):
     several = {"kafka.input_topic": "a,b", "kafka.repartition": False}
     assert "need kafka.repartition" in world.run(settings=several).fail(2)
     world.create(world.input, 1)
-    world.create(f"{world.group}-repartition", 1, **{"cleanup.policy": "compact"})
+    world.create(world.internal, 1, **{"cleanup.policy": "compact"})
     assert "would drop readings" in world.run().fail(2)
