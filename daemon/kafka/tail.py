@@ -28,5 +28,7 @@ async def follow(kafka: Kafka, topic: str, *, from_start: bool) -> AsyncGenerato
             consumer.assign(sources)
             for source, start in starts.items():
                 consumer.seek(source, start if from_start else max(start, ends[source] - _RECENT))
-            async for record in consumer:
+            while True:
+                async with clients.deadline(None, f"reading {topic!r}"):
+                    record = await consumer.getone()
                 yield record.value or b""
