@@ -51,7 +51,7 @@ def add_to(application: web.Application, monitor: Monitor) -> None:
         if (stats := monitor.series_stats.get(name)) is None:
             return _json(None)
         monitor.series_stats.lengthen(name)
-        return _json(_detail(name, stats) | {"unusual_below": monitor.settings.unusual_below})
+        return _json(_detail(name, stats, monitor.settings.unusual_below))
 
     plotly = Path(str(files("plotly") / "package_data" / "plotly.min.js"))
     application.add_routes(
@@ -86,6 +86,7 @@ def _overview(monitor: Monitor, match: str, order: str) -> dict[str, Any]:
             {
                 "name": name,
                 "value": stats.value,
+                "unusual": stats.is_unusual(monitor.settings.unusual_below),
                 "skill": stats.skill,
                 "recent": [point.actual for point in stats.points(SHORT_POINTS)],
             }
@@ -94,7 +95,7 @@ def _overview(monitor: Monitor, match: str, order: str) -> dict[str, Any]:
     }
 
 
-def _detail(name: str, stats: SeriesStats) -> dict[str, Any]:
+def _detail(name: str, stats: SeriesStats, unusual_below: float) -> dict[str, Any]:
     points = stats.points()
     times = [*[None] * len(points), *(stats.times or ())][-len(points) :]
     return {
@@ -103,6 +104,8 @@ def _detail(name: str, stats: SeriesStats) -> dict[str, Any]:
         "skill": stats.skill,
         "coverage": stats.coverage,
         "latest": msgspec.Raw(stats.message),
+        "unusual": stats.is_unusual(unusual_below),
+        "unusual_below": unusual_below,
         "horizon": stats.horizon,
         "points": [
             {"seq": seq, "time": when, **point._asdict()}

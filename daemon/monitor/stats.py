@@ -101,6 +101,10 @@ class SeriesStats:
             ChartPoint(*each) for each in _POINT.iter_unpack(self.packed[-most * _POINT.size :])
         ]
 
+    def is_unusual(self, threshold: float) -> bool:
+        """Return whether the latest value's p-value is below a threshold."""
+        return any(point.p_value < threshold for point in self.points(1))
+
     def trim(self) -> None:
         """Drop the points that are too old to keep."""
         room = SHORT_POINTS if self.times is None else LONG_POINTS

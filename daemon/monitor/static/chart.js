@@ -103,7 +103,7 @@ function future(points, all) {
 function layout(name, all, points, width) {
   // Ticks stay on the same observations as the chart moves.
   const longest = Math.max(...all.map((point) => label(point).length));
-  const room = Math.max(1, Math.floor((width - 100) / (8 * longest + 50)));
+  const room = Math.max(2, Math.floor((width - 100) / (7 * longest + 30)));
   const every = 2 ** Math.max(0, Math.ceil(Math.log2(all.length / room)));
   const ticks = all.filter((point) => point.seq % every === 0);
   const axis = { gridcolor: colour("rule"), zeroline: false, automargin: true, fixedrange: true };

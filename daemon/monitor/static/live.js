@@ -75,7 +75,7 @@ function showOverview(overview, current) {
     link.title = row.name;
     link.setAttribute("aria-current", row.name === current);
     put(item.querySelector(".name"), row.name);
-    put(item.querySelector(".value"), number(row.value));
+    put(item.querySelector(".value"), number(row.value) + (row.unusual ? ", unusual" : ""), row.unusual ? "bad" : "");
     putSkill(item.querySelector(".skill"), row.skill);
     item.querySelector("polyline").setAttribute("points", sparkline(row.recent));
   });
@@ -83,12 +83,13 @@ function showOverview(overview, current) {
   put(byId("more"), overview.series && !matches ? "No series matches." : more);
 }
 
-function showFigures({ name, age, skill, coverage, latest }) {
+function showFigures({ name, age, skill, coverage, latest, unusual }) {
   const { signal, regime, status, forecasts: [next] } = latest;
   put(byId("name"), name);
   put(byId("status"), status, status === "ready" ? "good" : "notice");
   put(byId("seen"), `observation ${count(latest.seq)}, ${ago(age)}`);
-  put(byId("value"), number(latest.value));
+  put(byId("value-label"), unusual ? "Latest, unusual" : "Latest", unusual ? "bad" : "");
+  put(byId("value"), number(latest.value), unusual ? "bad" : "");
   put(byId("time"), moment(latest.time ?? ""));
   put(byId("forecast"), number(next.value));
   put(byId("interval"), next.lower === null ? "no interval yet" : `${number(next.lower)} to ${number(next.upper)}`);

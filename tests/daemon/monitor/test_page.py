@@ -119,3 +119,14 @@ def test_unusual_values_are_marked_and_a_long_horizon_is_drawn_whole(page, daemo
     page.wait_for_selector("#chart .legend")
     drawn = page.evaluate("Object.fromEntries(chart.data.map((t) => [t.name, t.x]))")
     assert (drawn["Unusual"], drawn["Forecast"][-1]) == ([2], 1003)
+
+
+def test_latest_value_is_called_unusual_until_a_usual_one_follows(page, daemon):
+    monitor, url = daemon
+    commit(monitor, message(1, 1, 1), message(2, 9, 1, p_value=0.001))
+    page.goto(url)
+    expect(page.locator("#value-label")).to_have_text("Latest, unusual")
+    expect(page.locator("#rows .value")).to_have_text("9, unusual")
+    commit(monitor, message(3, 1, 1, p_value=0.5))
+    expect(page.locator("#value-label")).to_have_text("Latest")
+    expect(page.locator("#rows .value")).to_have_text("1")
