@@ -23,12 +23,16 @@ def _setting(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-Profile = Annotated[str | None, _setting("NAME", "default, paper, templates or trading-rules.")]
+Profile = Annotated[
+    str | None, _setting("NAME", "The model: default, paper, templates or trading-rules.")
+]
 Season = Annotated[str | None, _setting("N|auto", "Steps in a seasonal cycle. Default: auto.")]
 Horizon = Annotated[int | None, _setting("N", "Steps ahead to forecast. Default: 1.")]
-Lags = Annotated[int | None, _setting("N", "Past values that a formula may read.")]
-Runs = Annotated[int | None, _setting("N", "Independent runs for each series.")]
-Seed = Annotated[int | None, _setting("N", "The same seed gives the same messages.")]
+Lags = Annotated[int | None, _setting("N", "How many past values a formula may read.")]
+Runs = Annotated[int | None, _setting("N", "How many independent searches each series gets.")]
+Seed = Annotated[
+    int | None, _setting("N", "The random seed. The same seed gives the same messages.")
+]
 Quantiles = Annotated[str | None, _setting("Q,Q", "Quantiles to forecast, such as 0.1,0.5,0.9.")]
 Every = Annotated[
     str | None, _setting("DURATION", "Gather readings into bars of this length, such as 1m or 1d.")
@@ -40,9 +44,16 @@ Aggregate = Annotated[
 Grace = Annotated[
     str | None, _setting("DURATION", "How long to wait for readings that are out of order.")
 ]
-Threads = Annotated[int | None, _setting("N", "Threads that compute. Default: one a core.")]
+Threads = Annotated[
+    int | None, _setting("N", "How many threads compute. Default: one for each core.")
+]
 Config = Annotated[Path | None, _setting("FILE", "A TOML file of settings.", "--config")]
-Set = Annotated[list[str] | None, _setting("SECTION.KEY=VALUE", "Any other; repeatable.", "--set")]
+Set = Annotated[
+    list[str] | None,
+    _setting(
+        "SECTION.KEY=VALUE", "Any setting that `dyfor config` lists. It may be repeated.", "--set"
+    ),
+]
 
 _FLAGS = {
     **{name: f"model.{name}" for name in ("profile", "season", "horizon", "lags", "runs", "seed")},

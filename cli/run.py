@@ -30,7 +30,8 @@ Format = Annotated[
     typer.Option(
         "--format",
         metavar="NAME",
-        help="One of json (the default), telegraf, influx, prometheus, otlp or debezium.",
+        help="The feed's format: json (the default), telegraf, influx, prometheus, otlp "
+        "or debezium.",
         show_default=False,
     ),
 ]
@@ -62,11 +63,15 @@ def run(
     """Forecast each observation as it arrives, from Kafka or from standard input."""
     import asyncio
 
+    from ..daemon.logs import log
+
     # Until the daemon has its own handler there is nothing to finish. As a container's first
     # process it would otherwise ignore the signal.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     with running.daemon_settings(context.params) as settings:
         running.require_standard_streams(settings)
+        if not settings.kafka.brokers and (input_topic or output_topic or group):
+            log.warning("there is no --brokers, so standard input is read, and no topic")
         asyncio.run(_serve(settings))
 
 

@@ -19,11 +19,19 @@ def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
-Brokers = Annotated[str | None, _option("--brokers", "HOST:PORT", "Kafka's brokers.")]
+Brokers = Annotated[
+    str | None, _option("--brokers", "HOST:PORT", "Kafka's brokers, with commas between.")
+]
 Group = Annotated[str | None, _option("--group", "NAME", "The consumer group. Default: dyfor.")]
-InputTopic = Annotated[str | None, _option("--input-topic", "NAME", "Default: observations.")]
-OutputTopic = Annotated[str | None, _option("--output-topic", "NAME", "Default: forecasts.")]
-Folder = Annotated[Path | None, _option("--state", "DIR", "The folder of state, with no broker.")]
+InputTopic = Annotated[
+    str | None, _option("--input-topic", "NAME", "The feed's topic. Default: observations.")
+]
+OutputTopic = Annotated[
+    str | None, _option("--output-topic", "NAME", "The topic of forecasts. Default: forecasts.")
+]
+Folder = Annotated[
+    Path | None, _option("--state", "DIR", "The folder that holds the state if there is no broker.")
+]
 
 _FLAGS = {
     **{name: f"kafka.{name}" for name in ("brokers", "group", "input_topic", "output_topic")},

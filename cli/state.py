@@ -19,7 +19,7 @@ state = typer.Typer(no_args_is_help=True, help="Load, save, move or repair store
 _LISTED = 20
 
 Directory = Annotated[
-    Path, typer.Argument(metavar="DIR", help="A state folder, such as `--state DIR` creates.")
+    Path, typer.Argument(metavar="DIR", help="A folder of state, as `dyfor run --state DIR` keeps.")
 ]
 Partitioner = Annotated[
     Literal["murmur2", "crc32", "fnv1a"] | None,
@@ -242,7 +242,7 @@ def forget(
         typer.Option(
             "--match",
             metavar="PATTERN",
-            help="Also the series whose names match a shell pattern, such as 'pod-*'; repeatable.",
+            help="Forget the series that match a shell pattern, as in 'pod-*'. It may be repeated.",
         ),
     ] = None,
     dry_run: Annotated[

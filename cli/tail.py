@@ -17,18 +17,24 @@ def tail(
     brokers: running.Brokers = None,
     output_topic: Annotated[
         str | None,
-        typer.Option("--topic", "--output-topic", metavar="NAME", help="Default: forecasts."),
+        typer.Option(
+            "--topic",
+            "--output-topic",
+            metavar="NAME",
+            help="The topic to follow. Default: forecasts.",
+        ),
     ] = None,
     series: Annotated[
-        str, typer.Option(metavar="PATTERN", help="Only these series, as in 'load-*'.")
+        str,
+        typer.Option(metavar="PATTERN", help="Show only the series that match, as in 'load-*'."),
     ] = "*",
     from_start: Annotated[
         bool, typer.Option("--from-start", help="Begin with the oldest message, not the last few.")
     ] = False,
     count: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="End after so many messages.")
+        int | None, typer.Option(metavar="N", min=1, help="End after this many messages.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print messages as they are.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each message as JSON.")] = False,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:

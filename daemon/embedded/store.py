@@ -131,7 +131,7 @@ def peek(folder: Path) -> dict[bytes, bytes]:
     """Return a folder's records without taking its lock, so that a daemon may be running."""
     file = folder / DATABASE
     if not file.is_file():
-        raise SetupError(f"there is no state in {folder}; `--state {folder}` would create it")
+        raise SetupError(f"there is no state in {folder}. `dyfor run --state DIR` creates it")
     with _explained(folder, SetupError):
         try:
             return _read_only(file, folder)

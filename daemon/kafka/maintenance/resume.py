@@ -52,7 +52,7 @@ def _choose(progress: Progress, start: Start, partitions: int) -> OffsetCheckpoi
     }[start]
     if offset is None or not partition.bounds.start <= offset <= partition.bounds.stop:
         raise SetupError(
-            f"{partition} has no {start} offset that can be read. Nothing was changed. "
+            f"{partition} has no {start} offset that is still in the topic. Nothing was changed. "
             "Choose --from earliest or --from latest"
         )
     if stored is None:

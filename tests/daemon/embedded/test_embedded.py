@@ -179,6 +179,13 @@ def test_closed_and_unreadable_streams(dyfor):
     assert "cannot read standard input" in write_only.fail(1)
 
 
+def test_topic_without_brokers_is_pointed_out(dyfor):
+    for flags in ([], ["--input-topic=metrics"]):
+        command = dyfor("run", *flags, stdin=b"5\n")
+        assert command.succeed()
+        assert ("there is no --brokers" in command.log) == bool(flags)
+
+
 def limit_files(size):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 

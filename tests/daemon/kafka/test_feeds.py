@@ -3,8 +3,6 @@
 import json
 import signal
 
-import pytest
-
 from dyfor.daemon import state
 from tests.daemon.feeds import by_series
 from tests.daemon.kafka import faults
