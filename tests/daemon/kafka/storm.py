@@ -88,7 +88,8 @@ class Storm:
             report(f"{number} {name}: {caught_up}, {len(world.feed.sent)} observations so far")
         while self.daemons:
             self._stop()
-        world.run_through()
+        self._send(60)
+        world.run_through(0)
         for command in world.commands:
             assert "Traceback" not in command.log, command.log
         return Counter(chosen[:count])

@@ -122,7 +122,8 @@ def test_first_stage_that_wakes_as_a_zombie_is_fenced(world):
 
 def test_short_storm(world, relay):
     assert Storm(world, relay, seed=2).run(3).total() == 3
-    assert "" in dict(world.read(world.input)), "the records should have no keys"
+    world.messages(world.input, len(world.feed.sent))
+    assert not any(key for key, _ in world.read(world.input))
     assert len(world.read(world.output)) == len(world.feed.expected()[0])
 
 
