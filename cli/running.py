@@ -19,11 +19,19 @@ def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 
-Brokers = Annotated[str | None, _option("--brokers", "HOST:PORT", "Kafka's brokers.")]
+Brokers = Annotated[
+    str | None, _option("--brokers", "HOST:PORT", "Kafka's brokers, with commas between.")
+]
 Group = Annotated[str | None, _option("--group", "NAME", "The consumer group. Default: dyfor.")]
-InputTopic = Annotated[str | None, _option("--input-topic", "NAME", "Default: observations.")]
-OutputTopic = Annotated[str | None, _option("--output-topic", "NAME", "Default: forecasts.")]
-Folder = Annotated[Path | None, _option("--state", "DIR", "The folder of state, with no broker.")]
+InputTopic = Annotated[
+    str | None, _option("--input-topic", "NAME", "The feed's topic. Default: observations.")
+]
+OutputTopic = Annotated[
+    str | None, _option("--output-topic", "NAME", "The topic of forecasts. Default: forecasts.")
+]
+Folder = Annotated[
+    Path | None, _option("--state", "DIR", "The folder that holds the state if there is no broker.")
+]
 
 _FLAGS = {
     **{name: f"kafka.{name}" for name in ("brokers", "group", "input_topic", "output_topic")},
@@ -81,3 +89,8 @@ def folder_of(settings: "Settings") -> Path:
 def printable(text: str) -> str:
     """Spell out the control characters in a feed's text, which a terminal would obey."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 record" and "2 records"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
