@@ -49,7 +49,11 @@ class Section(BaseModel):
         name = ".".join(map(str, path))
         if first["type"] == "extra_forbidden":
             known = list(cls.names())
+            if len(path) == 1 and isinstance(table := first["input"], Mapping) and table:
+                path = (*path, next(iter(table)))
+                name = ".".join(map(str, path))
             close = [other for other in known if other.endswith(f".{path[-1]}")]
+            close = get_close_matches(name, close, cutoff=0)
             close += get_close_matches(name, known, cutoff=0.5)
             return f"unknown setting {name!r}" + (f"; did you mean {close[0]}?" if close else "")
         causes = [each["msg"] for each in error.errors() if each["loc"][:2] == path]

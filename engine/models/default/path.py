@@ -162,11 +162,8 @@ def forecast(
             level = work.sources[Y, column + 1] = latest - offset
             value = level - path[_EFFECT, step]
             value = max(value, 1e-3 * series.value) if series.positive else value
-            state.calendar_effect, state.effect, state.winsorised = (
-                path[_ON_DATE, step],
-                level - value,
-                0.0,
-            )
+            state.calendar_effect, state.effect = path[_ON_DATE, step], level - value
+            state.winsorised = 0.0
             move_to(series, target, value, value)
             update_features(state.features, series, filter.memory)
     if iterated > 1:

@@ -44,12 +44,12 @@ class _Trend(NamedTuple):
 
 _REVERSION = 0.08
 _TRENDS = (
-    _Trend(),
+    _Trend(prior=-0.4),
     _Trend(slope=0.5),
-    _Trend(drift=1.0, prior_without_season=1.2),
+    _Trend(drift=1.0, prior=0.8, prior_without_season=1.2),
     _Trend(beta=0.27, prior=1.0, prior_without_season=1.0),
-    _Trend(reversion=_REVERSION),
-    _Trend(growth=0.7, beta=0.1, prior=-0.5, prior_without_season=0.7),
+    _Trend(reversion=_REVERSION, prior=-1.0),
+    _Trend(growth=0.7, beta=0.1, prior=0.2, prior_without_season=0.7),
 )
 _RATE_PRIORS = {
     1.0: (0.0, 0.4),

@@ -51,11 +51,8 @@ def rescale(
         mean = latest + mean / max(1, count)
         for value in values:
             spread += abs(value - mean) if not math.isnan(value) else 0.0
-        scaler, spread, mean = (
-            scalers[index],
-            spread / max(1, count),
-            mean + (0.0 if index else offset),
-        )
+        scaler, spread = scalers[index], spread / max(1, count)
+        mean += 0.0 if index else offset
         serves = (
             scaler.unit / 16 < spread < 6 * scaler.unit
             and abs(mean - scaler.centre) < 3 * scaler.unit

@@ -81,12 +81,8 @@ def refit(solution: Solution, fit: Fit, target: Floats, weights: Floats, huber: 
     `huber` is the threshold, in mean absolute errors.
     """
     equations, rows, count = fit.equations, fit.equations.rows, solution.count
-    own, current, ones, errors = (
-        fit.values[0],
-        fit.values[_WEIGHTS],
-        fit.values[_ONES],
-        fit.values[_ERRORS],
-    )
+    own, current = fit.values[0], fit.values[_WEIGHTS]
+    ones, errors = fit.values[_ONES], fit.values[_ERRORS]
     for t in range(rows):
         own[t], current[t], ones[t] = target[t], weights[t], 1.0
     for index in range(count):
@@ -253,11 +249,8 @@ def _enter_term(program: Program, fit: Fit, index: int) -> None:
 def _enter_products(fit: Fit, index: int, last: int) -> None:
     """Take a column's weighted products with every column up to `last`."""
     gram, rows = fit.equations.gram, fit.equations.rows
-    column, weighted, weights = (
-        fit.values[index, :rows],
-        fit.values[_SIZE + index],
-        fit.values[_WEIGHTS],
-    )
+    column, weighted = fit.values[index, :rows], fit.values[_SIZE + index]
+    weights = fit.values[_WEIGHTS]
     for t in range(rows):
         weighted[t] = column[t] * weights[t]
     for other in range(last + 1):

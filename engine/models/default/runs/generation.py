@@ -75,12 +75,8 @@ def advance_runs(
 ) -> int:
     """Advance the runs past the filter's latest observation. Return the node evaluations."""
     ensemble, runs, terminals = state.ensemble[0], state.runs, terminal_set.terminals
-    sources, now, series, offset = (
-        columns.sources,
-        filter.column,
-        filter.series,
-        filter.cleaner.offset,
-    )
+    sources, now = columns.sources, filter.column
+    series, offset = filter.series, filter.cleaner.offset
     read_point(terminals, columns, now - 1, offset, work.point)
     change, trusted = sources[Y, now] - sources[Y, now - 1], sources[TRUST, now] > 0
     for index in range(len(runs)):
@@ -109,11 +105,8 @@ def advance_runs(
         if own.dormant:
             _inject(run, state.solutions[index, :], state.populations[index])
         rows = equations.rows = min(run.window.rows, known)
-        equations.first, equations.term_cost, equations.node_cost = (
-            longest - rows,
-            own.term_cost,
-            own.node_cost,
-        )
+        equations.first = longest - rows
+        equations.term_cost, equations.node_cost = own.term_cost, own.node_cost
         # Few rows cannot show a term's gain unless its companions are there too. So a run that is
         # lost starts again from a constant and the last two values, and breeds a term to join them.
         lost = (
@@ -133,11 +126,8 @@ def advance_runs(
         scored = _evolve(
             live, population, terminal_set.grammar, rng, fit, rounds, own.generations > 0, lost
         )
-        live.centre, live.unit, live.damping = (
-            state.scalers[0].centre,
-            state.scalers[0].unit,
-            damping(run),
-        )
+        live.centre, live.unit = state.scalers[0].centre, state.scalers[0].unit
+        live.damping = damping(run, series)
         set_weights(live, fit, run.error_scale / live.unit)
         run.credit, evaluations = 0.0, evaluations + scored * rows
     return evaluations

@@ -11,6 +11,7 @@ from ....gp.windows import adapt_window, archive_slot
 from ....kernel import njit_noalloc
 from ....records import RecordArray
 from ..features.base import Doubles
+from ..series import Series
 from .design import Scaler
 from .fitting import SMALL_WEIGHT
 from .solutions import Solution, evaluate_solution
@@ -40,12 +41,16 @@ _DORMANT_MARGIN = 3.0
 """The advantage in loss with which a dormant solution takes over the run's forecast."""
 _DORMANT_RANGE = (-1.0, 8.0)
 
-_SLOPE_FADE = 0.98
+_SLOPE_FADE = 0.95
 _PRIOR_SLOPE, _PRIOR_WEIGHT = 0.7, 3.0
 _SLOPE_FACTOR = 1.3
 _LEAST_DAMPING = 0.1
 _ERROR_LIMIT, _FORECAST_LIMIT = 7.0, 5.0
 """In error scales, beyond which one forecast stops gaining weight in the calibration slope."""
+_CALM_RATIO = 1.3
+"""The series is turbulent while its recent errors exceed its usual errors by more than this."""
+_NOISY, _SETTLED = 0.2, 40
+"""A run is noisy if it errs by this share of the mean change, so many arrivals after a shift."""
 
 
 class Outcome(NamedTuple):
@@ -123,13 +128,20 @@ def _track_slope(run: RunState, forecast: float, actual: float, error: float) ->
 
 
 @njit_noalloc
-def damping(run: RunState) -> float:
-    """Return the factor for a run's weights, from the slope of its outcomes on its forecasts."""
-    if not run.forecast_squares:
-        return 1.0
-    prior = _PRIOR_WEIGHT * _PRIOR_SLOPE
-    slope = (run.forecast_products + prior) / (run.forecast_squares + _PRIOR_WEIGHT)
-    return max(_LEAST_DAMPING, min(1.0, _SLOPE_FACTOR * slope))
+def damping(run: RunState, series: Series) -> float:
+    """Return the factor for a run's weights, from the slope of its outcomes on its forecasts.
+
+    A noisy run is damped further in turbulence, since its terms were learnt in calmer times.
+    """
+    factor = 1.0
+    if run.forecast_squares:
+        prior = _PRIOR_WEIGHT * _PRIOR_SLOPE
+        slope = (run.forecast_products + prior) / (run.forecast_squares + _PRIOR_WEIGHT)
+        factor = max(_LEAST_DAMPING, min(1.0, _SLOPE_FACTOR * slope))
+    noisy = run.error_scale > _NOISY * series.mean_change and run.since_shift > _SETTLED
+    if noisy and series.fast_error > _CALM_RATIO * series.slow_error:
+        factor *= _CALM_RATIO * series.slow_error / series.fast_error
+    return factor
 
 
 @njit_noalloc

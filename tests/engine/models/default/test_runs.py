@@ -18,6 +18,7 @@ from dyfor.engine.models.default import seasons
 from dyfor.engine.models.default.features.base import Term
 from dyfor.engine.models.default.runs import fitting, ranking, scoring, search, solutions, terminals
 from dyfor.engine.models.default.runs.state import LIVE, hyperparameters_for, new_runs
+from dyfor.engine.models.default.series import Series
 from tests.engine.series import noise
 
 ROWS = 80
@@ -166,7 +167,11 @@ def check_dormant_solution_takes_over_when_its_regime_returns():
 def check_damping():
     """Forecasts that are twice too large are damped by about half, times the allowance of 1.3."""
     *_, (run, _) = scored(0, 2.0, 1 + noise(400) / 2)
-    assert scoring.damping(run) == pytest.approx(1.3 / 2, abs=0.06)
+    series = Series.zeros(1)[0]
+    calm = scoring.damping(run, series)
+    assert calm == pytest.approx(1.3 / 2, abs=0.06)
+    series.slow_error, series.fast_error = 1.0, 2.6
+    assert scoring.damping(run, series) == pytest.approx(calm / 2)
 
 
 def check_season_is_an_analysis_of_variance():
