@@ -11,16 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import geometric_mean
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 
-from dyfor.config.section import merge
 from dyfor.engine import Forecaster
-from dyfor.engine.models.default import direct
 
 from . import markdown
-from .runner import Tables
+from .ablations import ABLATIONS, ablated
 
 DECILES = np.arange(1, 10) / 10
 
@@ -47,23 +44,13 @@ TUNED = {
     ("M1", "monthly"): Published(1.0604, 0.13233, 1.0890),
     ("Tourism", "yearly"): Published(3.5264, 0.15607, 2.9916),
 }
-NO_REGRESSION = "No direct regression"
-ABLATIONS: dict[str, Tables] = {
-    "dyfor": {},
-    NO_REGRESSION: {},
-    "No season": {"model": {"season": 1}},
-    "No evolved terms": {"evolution": {"generations": 0}},
-}
 
 
 def errors(variant: str, series: tuple[np.ndarray, np.ndarray, int]) -> np.ndarray:
     """Return each step's scaled error, quantile loss and size, and whether its interval held."""
     past, actual, season = series
     told = {"model": {"season": season, "horizon": len(actual), "quantiles": DECILES.tolist()}}
-    model = Forecaster(settings=merge(told, ABLATIONS[variant]))
-    # An endless ridge leaves the bank of smoothers alone.
-    ridge = 1e12 if variant == NO_REGRESSION else direct._RIDGE_ROWS
-    with patch.object(direct, "_RIDGE_ROWS", ridge):
+    with ablated(variant, told) as model:
         model.learn_many(past)
         steps = model.message().forecasts
     misses = actual[:, None] - [list(step.quantiles.values()) for step in steps]

@@ -153,3 +153,13 @@ def gradual(seed: int) -> Values:
         return (1 - share) * _cycle(y) + share * _zigzag(y)
 
     return splice([0, 0], (blend, 500), noise=0.3, seed=seed)
+
+
+def lorenz(count: int) -> Values:
+    """The height z of the Lorenz system, every 0.05 units of time."""
+    state, found = np.array([1.0, 1.0, 20.0]), []
+    for _ in range(25 * (count + 50)):
+        x, y, z = state
+        state = state + 0.002 * np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])
+        found.append(state[2])
+    return np.array(found[25 * 50 :: 25])

@@ -8,6 +8,7 @@ import argparse
 from benchmarks.speed.evolution import interpreter, same_error, whole_evolution
 from benchmarks.speed.forecasting import cost_and_accuracy, starting
 from benchmarks.speed.growth import long_stream, scaling, threads
+from benchmarks.speed.ticks import ticks
 
 PARTS = {
     part.__name__: part
@@ -17,6 +18,7 @@ PARTS = {
         interpreter,
         cost_and_accuracy,
         starting,
+        ticks,
         threads,
         scaling,
         long_stream,

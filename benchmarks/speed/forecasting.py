@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import peers, streams
 from benchmarks.speed.timing import noisy, show, timed
@@ -67,5 +68,11 @@ def starting(quick):
                 flags = ("run", "--http", "off", "--profile", profile, "--state")
                 first, *later = (dyfor(*flags, f"{cache}/{n}", cache=cache) for n in range(4))
                 yield f"`dyfor run`, one forecast, {profile}", first, statistics.median(later)
+        with tempfile.TemporaryDirectory() as folder:
+            hours = pd.date_range("2025-01-01", periods=100 if quick else 8760, freq="h")
+            values = 100 + 10 * np.sin(hours.hour * np.pi / 12) + noisy(len(hours))
+            pd.Series(values, hours).to_csv(file := Path(folder, "year.csv"))
+            seconds = (dyfor("forecast", file, "--horizon", "24", cache="") for _ in range(3))
+            yield "`dyfor forecast`, a year of hourly data", None, statistics.median(seconds)
 
     show("Seconds from start to exit", ["Command", "Compiling", "Cached"], rows())

@@ -43,6 +43,8 @@ _OLD_ROWS_KEPT = 0.05
 """The weight in the small window of the older rows, without which it could fit few terms."""
 _REACH = 1.5
 """The terms add up to at most this many times the largest target in the window."""
+_FEW_ROWS, _FEW_ROWS_REACH = 6, 0.5
+"""A window with fewer rows, as just after a change point, fits almost anything. It reaches less."""
 _MARGIN, _MARGIN_ROWS = 0.1, 10
 """A nonlinear term may leave its range in the window by 0.1 + 10 / rows of that range."""
 
@@ -191,7 +193,7 @@ def set_weights(solution: Solution, fit: Fit, error_scale: float) -> None:
     _sweep(equations, count)
 
     lowest, highest = _range(fit.values[0, :rows])
-    solution.reach = _REACH * max(highest, -lowest)
+    solution.reach = (_REACH if rows >= _FEW_ROWS else _FEW_ROWS_REACH) * max(highest, -lowest)
     digits = 3 + int(solution.reach > 50 * error_scale) + int(solution.reach > 500 * error_scale)
     for index in range(count):
         delta = swept[0, 1 + index] - solution.weights[index]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from dateutil.easter import easter
 
+from benchmarks.synthetic import lorenz
 from dyfor.config.model import ModelSettings
 from dyfor.engine import Forecaster
 from dyfor.engine.history import NO_TIME
@@ -17,7 +18,6 @@ from dyfor.engine.models.default.runs.state import hyperparameters_for, new_runs
 from dyfor.engine.models.default.runs.terminals import vocabulary_for
 from dyfor.engine.models.default.sources import TRUST, UNIT, Y, tabled
 from dyfor.engine.models.default.specification import Specification
-from tests.engine.models.default.test_horizons import lorenz
 from tests.engine.series import noise, seasonal, walk
 
 SETTINGS = ModelSettings.on_profile()

@@ -6,6 +6,7 @@ import holidays
 import numpy as np
 import pytest
 
+from benchmarks.synthetic import lorenz
 from dyfor.engine import Forecaster
 from tests import formulas
 from tests.engine.series import messages, noise, rms, seasonal, walk
@@ -123,15 +124,6 @@ def test_bounds_hold_for_forecasts_formulas_intervals_and_quantiles():
         written = [formulas.evaluate(r.formula, values[:seen], where=r.where) for r in message.top]
         assert message.forecasts[0].value == pytest.approx(np.mean(written), rel=1e-9)
     assert message.forecasts[-1].value > 99
-
-
-def lorenz(count):
-    state, found = np.array([1.0, 1.0, 20.0]), []
-    for _ in range(25 * (count + 50)):
-        x, y, z = state
-        state = state + 0.002 * np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])
-        found.append(state[2])
-    return np.array(found[25 * 50 :: 25])
 
 
 def test_analogues_follow_a_chaotic_flow_that_no_short_formula_describes():
