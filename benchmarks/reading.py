@@ -5,9 +5,15 @@ import multiprocessing
 import resource
 import tempfile
 import time
+import timeit
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 from random import Random
+
+import pandas as pd
+
+from dyfor.replay.reading import read
 
 START = datetime(2020, 1, 1)
 GERMAN = str.maketrans(",.", ".,")
@@ -41,6 +47,8 @@ LAYOUTS = {
         | {"parse_dates": ["Datum"], "date_format": "%d.%m.%Y %H:%M"},
     ),
 }
+TYPED = ("Clean", "Long, 500 series")
+"""These layouts are also read from Parquet."""
 
 
 def write(file: Path, layout: str, rows: int) -> None:
@@ -53,22 +61,28 @@ def write(file: Path, layout: str, rows: int) -> None:
             print(line(row, START + timedelta(minutes=row), random.uniform(500, 5000)), file=out)
 
 
+def to_parquet(file: Path, layout: str) -> Path:
+    """Write a file again as Parquet, with the types that pandas gives it."""
+    pd.read_csv(file, **LAYOUTS[layout][2]).to_parquet(file.with_suffix(".parquet"))
+    return file.with_suffix(".parquet")
+
+
 def measure(file: Path, layout: str) -> tuple[float, float, float]:
     """Return dyfor's CPU seconds and the megabytes that it adds, and pandas' CPU seconds."""
-    import pandas as pd  # Neither side is charged for loading it.
-
-    from dyfor.replay.reading import read
 
     def peak() -> float:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
-    memory, start = peak(), time.process_time()
-    read(file)
-    seconds, memory = time.process_time() - start, peak() - memory
+    def peer() -> object:
+        typed = file.suffix == ".parquet"
+        return pd.read_parquet(file) if typed else pd.read_csv(file, **LAYOUTS[layout][2])
 
-    start = time.process_time()
-    pd.read_csv(file, **LAYOUTS[layout][2])
-    return seconds, memory, time.process_time() - start
+    def seconds(call: Callable[[], object]) -> float:
+        # The best of three leaves out the imports that either side makes on its first call.
+        return min(timeit.repeat(call, timer=time.process_time, repeat=3, number=1))
+
+    memory = peak()
+    return seconds(lambda: read(file)), peak() - memory, seconds(peer)
 
 
 def main() -> None:
@@ -85,9 +99,13 @@ def main() -> None:
         for layout in LAYOUTS:
             for rows in (largest // 10, largest):
                 write(file, layout, rows)
-                seconds, memory, peer = pool.apply(measure, (file, layout))
-                figures = f"{seconds:.2f} | {seconds / rows * 1e6:.1f} | {memory:.0f} | {peer:.2f}"
-                print(f"| {layout} | {rows:,} | {figures} | {seconds / peer:.1f} |", flush=True)
+                files = {layout: file}
+                if layout in TYPED:
+                    files[f"{layout}, as Parquet"] = pool.apply(to_parquet, (file, layout))
+                for name, each in files.items():
+                    seconds, memory, peer = pool.apply(measure, (each, layout))
+                    cost = f"{seconds:.2f} | {seconds / rows * 1e6:.1f} | {memory:.0f} | {peer:.2f}"
+                    print(f"| {name} | {rows:,} | {cost} | {seconds / peer:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""TimeSeries as they are held between a file and the engine."""
+"""Series as they are held between a file and the engine."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Times:
     @classmethod
     def plain(cls, at: NDArray[Any], form: Form) -> Self:
         """Return times that have no offset."""
-        return cls(at.astype(np.int64), np.zeros(len(at), np.int64), form)
+        return cls(np.asarray(at, np.int64), np.broadcast_to(np.int64(0), len(at)), form)
 
     @classmethod
     def counting(cls, count: int) -> Self:

@@ -18,8 +18,9 @@ from .table import Column, ReadOptions, Table, grouped, normalized
 def build_series(table: Table, name: str, options: ReadOptions) -> Dataset:
     """Read a table's series. One that no column names is called `name`."""
     roles, times = column_inference.assign(table, options)
-    found, events = [], Counter[str]()
-    for column in roles.values:
+    every: list[TimeSeries] = []
+    events, owners = Counter[str](), np.full((len(table), len(roles.values)), -1, np.int32)
+    for place, column in enumerate(roles.values):
         values, usable = row_filter.values(table, column, roles, times, options)
         others = {e: row_filter.inputs(table, e, usable, options) for e in roles.explanatory}
         for rows in _groups(roles.series, np.flatnonzero(usable)):
@@ -29,23 +30,22 @@ def build_series(table: Table, name: str, options: ReadOptions) -> Dataset:
             if len(own) > MAX_NAME:
                 raise ReplayError(f"The series name {quoted(own)} is over {MAX_NAME} characters.")
             rows = _in_order(table, rows, times, values, options.resample(own), events)
-            cells = values[rows]
-            if len(places := np.flatnonzero(~np.isnan(cells))):
+            if (valued := ~np.isnan(cells := values[rows])).any():
+                end = len(rows) - valued[::-1].argmax()
+                kept = slice(end) if valued[:end].all() else valued  # A slice copies nothing.
                 at = times[rows] if roles.time else Times.counting(len(rows))
-                series = TimeSeries(own, at[places], cells[places])
-                found.append((_with_inputs(series, at, rows, places, roles, others), rows[places]))
-    every = [series for series, _ in found]
+                series = TimeSeries(own, at[kept], cells[kept], plan_times=at[end:])
+                owners[rows[kept], place] = len(every)
+                every.append(_with_inputs(series, rows[kept], rows[end:], roles, others))
     if len({each.name for each in every}) < len(every):
         raise ReplayError("Two series get the same name. Give other columns to --series.")
     if events["moved"]:
         table.note(f"sorted by time, which went back {counted(events['moved'], 'time')}")
     if events["shared"]:
         table.note(f"{counted(events['shared'], 'row')} with the time of the row before")
-    owners = np.repeat(np.arange(len(every)), [len(each) for each in every])
-    # Sorting the rows with their owners in the low digits is much quicker than an indirect sort.
-    index = np.sort(np.concatenate([rows for _, rows in found]) * len(every) + owners) % len(every)
+    summary = "; ".join([_headline(every, roles), *table.notes])
     names = ([each.name for each in columns] for columns in (roles.series, roles.time))
-    return Dataset(every, index, "; ".join([_headline(every, roles), *table.notes]), *names)
+    return Dataset(every, owners[owners >= 0], summary, *names)
 
 
 def _groups(columns: list[Column], rows: Integers) -> list[Integers]:
@@ -54,7 +54,8 @@ def _groups(columns: list[Column], rows: Integers) -> list[Integers]:
         return [rows]
     keys = (grouped([each.codes for each in columns]) if columns[1:] else columns[0].codes)[rows]
     order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
-    return sorted(np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1), key=np.min)
+    groups = np.split(rows[order], np.cumsum(np.bincount(keys)))
+    return sorted(filter(len, groups), key=lambda group: group[0])
 
 
 def _in_order(
@@ -68,6 +69,8 @@ def _in_order(
     """Put a series' rows in time order, unless a grace period is to do that as it would live."""
     at = times.at[rows]
     gaps = np.diff(at)
+    if (gaps > 0).all():
+        return rows
     if (gaps < 0).sum() > (gaps > 0).sum():
         table.note("newest first")
         rows, at, gaps = rows[::-1], at[::-1], -gaps[::-1]
@@ -91,27 +94,18 @@ def _in_order(
 
 
 def _with_inputs(
-    series: TimeSeries,
-    times: Times,
-    rows: Integers,
-    places: Integers,
-    roles: Roles,
-    numbers: dict[Column, Floats],
+    series: TimeSeries, rows: Integers, plan: Integers, roles: Roles, numbers: dict[Column, Floats]
 ) -> TimeSeries:
-    """Add the inputs of the rows at `places`, which have values, and of the plan after them."""
-    kept, plan = rows[places], slice(places[-1] + 1, None)
+    """Add the inputs of the rows that have values, and of the plan after them."""
     return replace(
         series,
-        inputs={name: numbers[column][kept] for name, column in roles.inputs.items()},
-        ahead={
-            name: numbers[each][np.append(kept, rows[plan])] for name, each in roles.ahead.items()
-        },
+        inputs={name: numbers[each][rows] for name, each in roles.inputs.items()},
+        ahead={name: numbers[each][np.append(rows, plan)] for name, each in roles.ahead.items()},
         announced={
-            name: np.column_stack([numbers[each][kept] for each in steps])
+            name: np.column_stack([numbers[each][rows] for each in steps])
             for name, steps in roles.announced.items()
         },
-        plan_times=times[plan],
-        risk_free=numbers[roles.risk_free][kept] if roles.risk_free else None,
+        risk_free=numbers[roles.risk_free][rows] if roles.risk_free else None,
     )
 
 

@@ -145,17 +145,15 @@ def _series_by_times(
         keys = [times.at[rows], *codes]
         return int(rows.sum() - grouped(keys).max() - 1)
 
-    before = 0 if (np.diff(times.at) > 0).all() else repeats(known)
-    if before <= _CROWDED * rows.sum():
-        return known
     labels = [
         column
         for column in table.columns
-        if column not in taken + known
-        and column.kind in ("text", "number")
-        and column.is_code
-        and 1 < np.count_nonzero(np.bincount(column.codes[rows])) <= rows.sum() / 2
+        if column not in taken + known and column.kind in ("text", "number") and column.is_code
     ]
+    before = repeats(known) if labels and (np.diff(times.at) <= 0).any() else 0
+    if before <= _CROWDED * rows.sum():
+        return known
+    labels = [x for x in labels if 1 < len(np.unique(x.codes[rows])) <= rows.sum() / 2]
     labels.sort(key=lambda column: column.kind != "text")
     telling = [column for column in labels if repeats([*known, column]) <= 0.02 * before]
     for column in telling:

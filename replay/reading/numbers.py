@@ -123,15 +123,20 @@ def _like_thousands(column: Column) -> bool:
     return bool(len(whole) and len(rest) and np.median(whole) > 20 * np.median(rest))
 
 
+def _is_sentinel(value: float) -> bool:
+    return bool(_NINES.fullmatch(str(value))) or abs(value / _FILL_VALUE - 1) < 1e-5
+
+
 def _drop_sentinels(values: Floats, column: Column, table: Table) -> None:
     """Blank the values such as -999 that lie far from all the others."""
-    distinct = np.unique(values[~np.isnan(values)])
-    ends = {*distinct[:3].tolist(), *distinct[-3:].tolist()}
-    suspects = [x for x in ends if _NINES.fullmatch(repr(x)) or abs(x / _FILL_VALUE - 1) < 1e-5]
-    rest = distinct[~np.isin(distinct, suspects)]
-    if len(rest) < 3:
+    rest, suspects = values, list[float]()
+    while True:
+        low, high = float(np.nanmin(rest, initial=np.inf)), float(np.nanmax(rest, initial=-np.inf))
+        if not (ends := list(filter(_is_sentinel, {low, high}))):
+            break
+        rest, suspects = rest[~np.isin(rest, ends)], suspects + ends
+    if not ((low < rest) & (rest < high)).any():  # Two values do not show what is usual.
         return
-    low, high = float(rest[0]), float(rest[-1])
     for suspect in sorted(suspects):
         below = suspect < min(low - (high - low), 2 * low) or suspect < -90 < 0 <= low
         if below or suspect > 3 * max(high, -low):

@@ -29,7 +29,7 @@ def values(
         nameless = rows & np.all([each.empty for each in roles.series], axis=0)
         table.note_skipped(nameless, "with no series name", roles.series[0])
         rows &= ~nameless
-    huge = np.abs(cells) > MAX_VALUE
+    huge = (cells > MAX_VALUE) | (cells < -MAX_VALUE)
     cells[huge] = np.nan
     valued = rows & ~np.isnan(cells)
     _refuse_many(table, column, rows & unreadable, valued, "numbers")
@@ -55,7 +55,7 @@ def inputs(table: Table, column: Column, rows: Mask, options: ReadOptions) -> Fl
 
 def _timed(table: Table, column: Column, times: Times, valued: Mask) -> Mask:
     timed, coarser = is_time(times), times.at == COARSER
-    below = np.arange(len(table)) > np.flatnonzero(timed)[-1]
+    below = np.logical_and.accumulate(~timed[::-1])[::-1]
     lost = ~timed & ~coarser
     footer = below & (np.count_nonzero(below & lost & valued) <= _FOOTER)
     _refuse_many(table, column, lost & valued & ~footer, timed, "times")

@@ -95,11 +95,13 @@ def _text(text: str, options: ReadOptions) -> Table:
 def _parquet(data: bytes) -> Table:
     try:
         import pyarrow
-        import pyarrow.parquet
+        from pyarrow import parquet
     except ImportError:
         raise ReplayError("Parquet needs an extra. Run: pip install 'dyfor[parquet]'") from None
     try:
-        table = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data)).read()
+        file = pyarrow.BufferReader(data)
+        texts = [x.name for x in parquet.read_schema(file) if str(x.type).endswith("string")]
+        table = parquet.ParquetFile(file, read_dictionary=texts).read()
         return typed.table_of(zip(table.column_names, table.columns, strict=True))
     except (pyarrow.ArrowException, OSError) as error:
         raise ReplayError(f"The file cannot be read as Parquet: {error}") from None

@@ -136,7 +136,7 @@ class Column:
     def numbers(self) -> Floats:
         """The cells that are plain numbers, and NaN for the rest."""
         numeric = self.data.dtype.kind in "iuf"
-        return self.data.astype(np.float64) if numeric else coerce(self.labels)[self.codes]
+        return np.asarray(self.data, np.float64) if numeric else coerce(self.labels)[self.codes]
 
     @cached_property
     def _normalized(self) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import permutations
 from typing import get_args
 
@@ -33,30 +33,27 @@ _REGULAR = 6  # Usual gaps that the longest may span: a weekend with holidays is
 def read(column: Column, clocks: Times | None, table: Table, options: ReadOptions) -> Times:
     """Read a column of dates, with their own times of day or `clocks`. A bad cell gives `NAT`."""
     if column.data.dtype.kind == "M":
-        zoned = column.offset is not None
-        offset = np.zeros(len(table), np.int64) if column.offset is None else column.offset
-        at, offset = column.data.astype(np.int64) - offset, np.where(zoned, offset, NAT)
+        wall = column.data.view(np.int64)
+        offset = np.broadcast_to(NAT, len(wall)) if column.offset is None else column.offset
     else:
         cells = list(map(unpacked, column.labels)) if column.kind == "number" else column.labels
-        at, offset, dated = _iso(cells) or _written(cells, column, table, options)
-        at, offset = at[column.codes], offset[column.codes]
+        wall, offset, dated = _iso(cells) or _written(cells, column, table, options)
+        wall, offset = wall[column.codes], offset[column.codes]
         if not dated:  # Times of day alone count the seconds from the first midnight.
-            at[at != NAT] = np.unwrap(at[at != NAT], period=DAY)
-            return Times.plain(at, "step")
+            wall[wall != NAT] = np.unwrap(wall[wall != NAT], period=DAY)
+            return Times.plain(wall, "step")
     if clocks:
-        wall = (at + np.where(offset == NAT, 0, offset)) // DAY * DAY + clocks.at
+        wall = np.where((wall > COARSER) & (clocks.at != NAT), wall // DAY * DAY + clocks.at, NAT)
         offset = np.where(clocks.offset == NAT, offset, clocks.offset)
-        valid = (at > COARSER) & (clocks.at != NAT)
-        at = np.where(valid, wall - np.where(offset == NAT, 0, offset), NAT)
-    valid = at > COARSER
-    has_zone = valid & (offset != NAT)
-    if has_zone.any() and (valid & ~has_zone).any():
+    zoned, naive = (wall > COARSER) & (offset != NAT), (wall > COARSER) & (offset == NAT)
+    if not zoned.any():
+        return Times.plain(wall, local_form(wall if naive.all() else wall[naive]))
+    if naive.any():
         raise ReplayError(
-            f"{column} has times with an offset ({table.first(has_zone, column)}) and without "
-            f"({table.first(valid & ~has_zone, column)}). Write them all in one way."
+            f"{column} has times with an offset ({table.first(zoned, column)}) and without "
+            f"({table.first(naive, column)}). Write them all in one way."
         )
-    form = "zoned" if has_zone.any() else local_form(at[valid])
-    return Times(at, np.where(has_zone, offset, 0), form)
+    return Times(wall - offset * zoned, offset * zoned, "zoned")
 
 
 def unpacked(cell: str) -> str:
@@ -84,21 +81,19 @@ def _split(cell: str) -> tuple[str, int, int | None] | None:
 
 def _iso(cells: list[str]) -> tuple[Integers, Integers, bool] | None:
     """Read a column that is wholly ISO 8601, which is the commonest kind and the quickest."""
-    with suppress(ValueError, TypeError):
+    with suppress(ValueError):
         if cells[0][4:8:3] == "--" and min(map(len, cells)) >= 10:
             times = list(map(datetime.fromisoformat, cells))
-            zero = EPOCH.replace(tzinfo=times[0].tzinfo and UTC)
-            at = np.array([(each - zero) // MICROSECOND for each in times])
-            zones = list(map(datetime.utcoffset, times))
-            offsets = {each: NAT if each is None else each // MICROSECOND for each in set(zones)}
-            return at, np.array(list(map(offsets.get, zones))), True
+            walls = [(each.replace(tzinfo=None) - EPOCH) // MICROSECOND for each in times]
+            offsets = np.array(list(map(datetime.utcoffset, times)), "timedelta64[us]")
+            return np.array(walls), offsets.astype(np.int64), True
     return None
 
 
 def _written(
     cells: list[str], column: Column, table: Table, options: ReadOptions
 ) -> tuple[Integers, Integers, bool]:
-    """Return the cells' times and offsets, and whether any of them has a date."""
+    """Return the cells' wall-clock times and offsets, and whether any of them has a date."""
     written, clock, offset = split_all(cells)
     distinct = [text for text in dict.fromkeys(written) if text is not None]
     if distinct == [""]:
@@ -114,10 +109,7 @@ def _written(
     starts = np.where(_coarser(days), COARSER, _midnights(days)).tolist()
     known: dict[str | None, int] = dict(zip(distinct, starts, strict=True))
     midnight = np.array([known.get(text, NAT) for text in written])
-    at = np.where(
-        midnight > COARSER, midnight + clock - np.where(offset == NAT, 0, offset), midnight
-    )
-    return at, offset, True
+    return np.where(midnight > COARSER, midnight + clock, midnight), offset, True
 
 
 def is_time(times: Times) -> Mask:
@@ -127,7 +119,7 @@ def is_time(times: Times) -> Mask:
 
 def local_form(at: Integers) -> Form:
     """Return the form of times with no offset, which are plain dates if all are at midnight."""
-    return "local" if (at % DAY).any() else "date"
+    return "local" if (at // DAY * DAY != at).any() else "date"
 
 
 def _order(meanings: list[dict[str, Day]], texts: list[str], column: Column) -> str:

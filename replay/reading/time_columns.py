@@ -44,7 +44,7 @@ def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     """Read the chosen columns. A row with no readable time gets `NAT`."""
     times = _read(columns, table, options)
     beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
-    return replace(times, at=np.where(beyond, text_times.NAT, times.at))
+    return replace(times, at=np.where(beyond, text_times.NAT, times.at)) if beyond.any() else times
 
 
 def _read(columns: list[Column], table: Table, options: ReadOptions) -> Times:

@@ -30,6 +30,7 @@ def filled(column: Column, values: Any) -> Column:
             distinct = replace(column, data=_array([*labels.tolist(), *[None] * (-1 in codes)]))
             column = replace(column, data=distinct.data[codes])
             column.labels, column.codes = distinct.labels, distinct.codes[codes]
+            column.empty = distinct.empty[codes]
             return column
     plain, offset = _from_frame(values) if hasattr(values, "to_numpy") else (values, None)
     return replace(column, data=_array(plain), offset=offset)
@@ -39,7 +40,7 @@ def _array(values: Any) -> Array:
     """Return an array of numbers or times if all the values are such, and otherwise of text."""
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "iufM":
-            return values.astype("datetime64[us]") if values.dtype.kind == "M" else values
+            return np.asarray(values, "datetime64[us]") if values.dtype.kind == "M" else values
         values = values.tolist()
     types = set(map(type, values))
     if types <= {int, float, type(None)} and max(map(abs, filter(None, values)), default=0) < 9e18:
