@@ -10,7 +10,7 @@ from ..engine.times import SECOND, parse
 from .backtest_log import BacktestLog
 from .forecasting import SeriesForecast
 from .frame_input import Input
-from .reading.table import normalized, text_of
+from .reading.table import text_of
 from .series import Dataset, Floats, Times
 from .storage import levels_of
 from .writing import COLUMNS, POSITIONS, quantile_column
@@ -52,7 +52,7 @@ def as_nixtla(frame: pd.DataFrame, given: Input, dataset: Dataset, settings: Mod
     frame = frame.loc[frame["forecast"].notna(), present].rename(columns=names)
     like = {}  # The caller's own column for each of the result's, whose type it should have.
     if (ids := _sole_column(given, dataset.series_columns)) is not None:
-        original = {normalized(text_of(each)): each for each in ids.unique()}
+        original = {text_of(each): each for each in ids.unique()}
         if set(frame["unique_id"]) <= original.keys():
             frame["unique_id"], like["unique_id"] = frame["unique_id"].map(original), ids
     if (times := _sole_column(given, dataset.time_columns)) is not None:

@@ -1,8 +1,10 @@
 """What a single cell looks like, before its column says how to read it."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from . import dates
 
@@ -31,6 +33,7 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
+_BARE = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 _FOOTNOTE = re.compile(r"[bdefprsu]{1,3}|[EPR]|[*†]+|\(\w\)?|\[\w\]")
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 _MISSING = {
@@ -40,37 +43,21 @@ _MISSING = {
 }
 
 
-class Numeral(NamedTuple):
-    """A number taken apart."""
-
-    digits: str
-    marks: str
-    """The decimal marks under which the digits make sense: a point, a comma or both."""
-    factor: float
-    power: int
-    unit: str
-
-    def value(self, mark: str) -> float:
-        """Return the number, given one of its `marks`."""
-        plain = self.digits.replace("," if mark == "." else ".", "").replace(",", ".")
-        return self.factor * float(f"{plain.replace(' ', '').replace(chr(39), '')}e{self.power}")
-
-
-def split_number(cell: str) -> Numeral | None:
-    """Take apart a number such as `1.234,5 €`, `($12.50)`, `3.2M` or `7.1 p`."""
+def parse_number(cell: str) -> tuple[dict[str, float], str]:
+    """Read the like of `1.234,5 €`: its value under each decimal mark that fits, and its unit."""
     found = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(dates.ASCII))
     if not found or len(cell) > 400:
-        return None
+        return {}, ""
     digits, unit = found["digits"], found["unit"] or ""
-    marks = "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
     signs = found["sign"] + found["late_sign"] + found["minus"]
-    if not marks or ("(" in signs and not (found["close"] or found["late_close"])):
-        return None
+    if "(" in signs and not (found["close"] or found["late_close"]):
+        return {}, ""
     # Google Trends writes `<1`: halfway to the bound is the least wrong.
     factor = (-1 if "-" in signs or "(" in signs else 1) * (0.5 if "<" in signs else 1)
     power = int((found["exponent"] or "e0")[1:]) + _POWERS.get(found["scale"], 0)
-    unit = found["currency"] or ("" if _FOOTNOTE.fullmatch(unit) else unit)
-    return Numeral(digits, marks, factor, power, unit)
+    marks = [mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits)]
+    values = {mark: factor * float(f"{digits.translate(_BARE[mark])}e{power}") for mark in marks}
+    return values, found["currency"] or ("" if _FOOTNOTE.fullmatch(unit) else unit)
 
 
 def is_missing(cell: str) -> bool:
@@ -90,4 +77,10 @@ def kind_of(cell: str) -> Kind:
         return "number"
     if written := dates.split(cell):
         return "time" if written.date else "clock"
-    return "number" if split_number(cell) else "text"
+    return "number" if parse_number(cell)[0] else "text"
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    """Return what most of the cells hold, of those that are not missing."""
+    kinds = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
+    return max(kinds, key=kinds.__getitem__, default="missing")

@@ -1,29 +1,16 @@
 """From bytes to text."""
 
-import codecs
 import re
 
 from ..errors import ReplayError
+from .table import normalized
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _FOREIGN_LINE = re.compile(rb"^[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*", re.MULTILINE)
 _HEAD = 4096
-
-
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Decode a stray byte in a file that is otherwise UTF-8."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("dyfor.stray", _as_western)
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def refuse_binary(head: bytes) -> None:
@@ -34,19 +21,22 @@ def refuse_binary(head: bytes) -> None:
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """Decode bytes in the given, marked or most likely encoding, with one kind of newline."""
+    """Decode bytes in the given, marked or likeliest encoding, to NFC and one kind of newline."""
     chosen = encoding or _wide_encoding(data[:_HEAD]) or _narrow_encoding(data, notes)
-    errors = "strict" if encoding else "dyfor.stray" if chosen == "utf-8" else "replace"
+    errors = "strict" if encoding else "surrogateescape" if chosen == "utf-8" else "replace"
     try:
         text = data.decode(chosen, errors).lstrip("\ufeff")
     except (LookupError, UnicodeError) as error:
         raise ReplayError(f"The file cannot be read with --encoding {encoding}: {error}.") from None
+    if not text.isascii():  # A stray byte in a file that is otherwise UTF-8 is taken as Western.
+        text = _STRAY.sub(lambda x: x[0].encode(errors=errors).decode("cp1252", "replace"), text)
+        text = normalized(text)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
+    for encoding in _WIDE:
+        if head.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:

@@ -1,4 +1,4 @@
-"""From text to rows of cells."""
+"""From delimited text to a table."""
 
 import csv
 import re
@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from ..errors import ReplayError
+from . import layout
 from .cells import kind_of
-from .table import ReadOptions, Row, Source
+from .table import ReadOptions, Row, Table
 
 _HEAD = 400
 _SAMPLE = 40
@@ -17,14 +18,14 @@ _WORD = re.compile(r'"[^"]*"|\S*\d[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
 _AS_TEXT = re.compile(r'(^|[,;\t])="')  # How exports keep Excel from reformatting a cell.
 
 
-def split(text: Iterator[str], options: ReadOptions) -> Source:
+def table_of(text: Iterator[str], options: ReadOptions) -> Table:
     """Split lines at the delimiter that they declare or that gives numbers and dates."""
     head = list(islice(text, _HEAD))
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', head[0], re.IGNORECASE) if head else None
     if declared:
         head[0] = "\n"
     delimiter = declared[1] if declared else _sniff(head, options)
-    return Source(_rows(chain(head, text), delimiter), delimiter=delimiter)
+    return layout.table_of(_rows(chain(head, text), delimiter), delimiter, options)
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

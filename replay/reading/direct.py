@@ -9,7 +9,7 @@ from warnings import catch_warnings
 import numpy as np
 
 from ..errors import ReplayError
-from . import delimited, layout, numbers, typed
+from . import delimited, numbers, typed
 from .cells import is_missing, kind_of
 from .table import ReadOptions, Table
 from .vocabulary import GROUP_WORDS, SERIES_WORDS
@@ -27,7 +27,7 @@ def table_of(data: bytes, options: ReadOptions) -> Table | None:
     chosen = sorted({*range(min(SAMPLE, count)), *range(0, count, count // SAMPLE + 1), count - 1})
     try:
         lines = (data[starts[n] : starts[n + 1]].decode() for n in chosen)
-        sample = layout.table_of(delimited.split(lines, options), options)
+        sample = delimited.table_of(lines, options)
         first = int(sample.lines[0])
         regular = np.array_equal(sample.lines, np.arange(first, len(chosen) + 1))
         comments = np.isin(array[starts[first - 1 : -1]], list(b"#/%=\xef")).any()

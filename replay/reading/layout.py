@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from statistics import mode
 
 import numpy as np
 
 from ..errors import ReplayError, counted, quoted
 from . import wide
-from .cells import Kind, kind_of
-from .table import Column, ReadOptions, Row, Source, Table, normalized, word_of
+from .cells import kind_of, usual_kind
+from .table import Column, ReadOptions, Row, Table, word_of
 from .vocabulary import KNOWN_WORDS, TOTAL_WORDS
 
 _HEAD = 400
@@ -21,7 +22,7 @@ _WEIGHTS = {"time": 3, "clock": 1, "number": 1}
 class BodyPattern:
     """What the rows of the body look like."""
 
-    def __init__(self, rows: list[list[str]]) -> None:
+    def __init__(self, rows: list[list[str]], delimiter: str | None) -> None:
         digits = [row for row in rows if any(c.isdigit() for cell in row for c in cell)]
         plain = [row for row in digits if not _is_comment(row)] or digits
         # The middle is clear of titles above and notes below.
@@ -29,11 +30,9 @@ class BodyPattern:
         body = [row for row in middle if {"number", "time"} & set(map(kind_of, row))]
         if not body:
             raise ReplayError("The file has no rows of numbers.")
-        self.width = Counter(map(len, body)).most_common(1)[0][0]
-        self.kinds: list[Kind] = []
-        for cells in zip(*(row for row in body if len(row) == self.width), strict=True):
-            kinds = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
-            self.kinds.append(kinds.most_common(1)[0][0] if kinds else "missing")
+        self.delimiter, self.width = delimiter, mode(map(len, body))
+        even = (row for row in body if len(row) == self.width)
+        self.kinds = list(map(usual_kind, zip(*even, strict=True)))
         self.filled = max(at for at, kind in enumerate(self.kinds, 1) if kind != "missing")
 
     def fits(self, row: list[str]) -> bool:
@@ -47,7 +46,9 @@ class BodyPattern:
                 score += weight
             elif kind != "missing" or wanted == "time" or (place == 0 and not cell):
                 score -= weight
-        return score > 0 or (score == 0 and self._starts_like_data(row))
+        if score or self.width > 1:
+            return score > 0 or (score == 0 and self.kinds[0] == kind_of(row[0]) == "number")
+        return kind_of(row[0]) == "missing" and not row[0].isalpha() and row[0] != ""
 
     def heads(self, row: list[str]) -> bool:
         """Tell whether a row has a word above every column of numbers or times but the first."""
@@ -56,47 +57,35 @@ class BodyPattern:
         words = [kind_of(cell) == "text" or cell.isalpha() for cell in cells]
         return not _is_comment(row) and not self.fits(row) and all(words[not cells[0] :] or [False])
 
-    def _starts_like_data(self, row: list[str]) -> bool:
-        if self.width == 1:
-            return kind_of(row[0]) == "missing" and not row[0].isalpha() and row[0] != ""
-        return self.kinds[0] == kind_of(row[0]) == "number"
 
-
-def table_of(source: Source, options: ReadOptions) -> Table:
-    """Find the table among a source's rows."""
-    stripped = ((line, [cell.strip() for cell in cells]) for line, cells in source.rows)
-    rows: Iterator[Row] = (row for row in stripped if any(row[1]))
-    head = list(islice(rows, _HEAD))
-    if not head:
+def table_of(source: Iterable[Row], delimiter: str | None, options: ReadOptions) -> Table:
+    """Find the table among a file's rows."""
+    stripped = ((line, [cell.strip() for cell in cells]) for line, cells in source)
+    rows = (row for row in stripped if any(row[1]))
+    if not (head := list(islice(rows, _HEAD))):
         raise ReplayError("The file has no rows.")
-    if found := _wide_header(head, source, options):
-        header, below = found
-        table = _table(source, header, chain(below, rows), len(header[0]))
-        return wide.melt(table, options) or table
-    shape = BodyPattern([cells for _, cells in head])
+    for periods, below in _wide_headers(head):
+        if wide.melt(_table([periods], iter(below), len(periods), delimiter, []), options):
+            table = _table([periods], chain(below, rows), len(periods), delimiter, [])
+            return wide.melt(table, options) or table
+    shape = BodyPattern([cells for _, cells in head], delimiter)
     start = _start(head, shape)
-    header = _header([cells for _, cells in head[:start]], shape, source.delimiter)
-    if start > min(len(header), 1):
-        source.notes.append(f"data from line {head[start][0]}")
+    header = _header([cells for _, cells in head[:start]], shape)
+    notes = [f"data from line {head[start][0]}"] if start > min(len(header), 1) else []
     width = max(shape.width, len(header[0]) if header else 0)
-    body = _body(chain(head[start:], rows), shape, header, width, source)
-    return _table(source, header, body, width)
+    body = _body(chain(head[start:], rows), shape, header, width, notes)
+    return _table(header, body, width, delimiter, notes)
 
 
-def _wide_header(
-    head: list[Row], source: Source, options: ReadOptions
-) -> tuple[list[list[str]], list[Row]] | None:
-    """Return a header of periods near the top, and the rows below it, if they can be melted."""
+def _wide_headers(head: list[Row]) -> Iterator[tuple[list[str], list[Row]]]:
+    """Yield each row near the top that could be a header of periods, with the rows below it."""
     width, numbers = max(len(row) for _, row in head), head[0][1][1:]
     headers = [(row, head[at + 1 :]) for at, (_, row) in enumerate(head[: min(30, len(head) - 1)])]
     if width > max(12, len(head)) and {kind_of(x) for x in numbers} - {"missing"} == {"number"}:
         headers.append((["name", *map(str, range(1, width))], head))  # The rows have no header.
     for header, below in headers:
-        if not wide.periods(header)[0] or any(wide.periods(x)[0] == "date" for _, x in below[:3]):
-            continue
-        if wide.melt(_table(source, [header], iter(below), len(header)), options):
-            return [header], below
-    return None
+        if wide.periods(header)[0] and all(wide.periods(x)[0] != "date" for _, x in below[:3]):
+            yield header, below
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -121,9 +110,9 @@ def _start(head: list[Row], shape: BodyPattern) -> int:
     return below[0] if len(below) > len(above) and labelled else fitting[0]
 
 
-def _header(above: list[list[str]], shape: BodyPattern, delimiter: str | None) -> list[list[str]]:
+def _header(above: list[list[str]], shape: BodyPattern) -> list[list[str]]:
     """Return the rows that name the columns, the most telling first."""
-    if delimiter == " ":  # Here `#` alone starts a comment, and any sentence has many cells.
+    if shape.delimiter == " ":  # Here `#` alone starts a comment, and a sentence has many cells.
         bare = (row[1:] if row[0] == "#" else row for row in above)
         above = [row for row in bare if len(row) == shape.width]
     plain = [row for row in above if not _is_comment(row)]
@@ -154,7 +143,7 @@ def _widened(header: list[str], shape: BodyPattern) -> list[str]:
 
 
 def _body(
-    rows: Iterable[Row], shape: BodyPattern, header: list[list[str]], width: int, source: Source
+    rows: Iterable[Row], shape: BodyPattern, header: list[list[str]], width: int, notes: list[str]
 ) -> Iterator[Row]:
     """Yield the rows of data, without comments, repeated headers and totals."""
     skipped: dict[str, list[int]] = {}
@@ -163,46 +152,36 @@ def _body(
         if before is not None and (after_gap or line > before + 1):
             after_gap = not shape.fits(row)
             if shape.width > 1 and row not in header and shape.heads(row):
-                source.notes.append(f"stopped at line {line}, where another table starts")
+                notes.append(f"stopped at line {line}, where another table starts")
                 break
         before = line
         odd = len(row) != shape.width or not row[0][:1].isdigit()
-        why = _why_not_data(line, row, shape, header, width, source.delimiter) if odd else None
-        if why:
+        if odd and (why := "repeated header" if row in header else _fault(line, row, shape, width)):
             skipped.setdefault(why, []).append(line)
         else:
             yield line, row
-    for why, lines in skipped.items():
-        source.notes.append(f"skipped {counted(len(lines), why)} (line {lines[0]})")
+    notes += [f"skipped {counted(len(at), why)} (line {at[0]})" for why, at in skipped.items()]
 
 
-def _why_not_data(
-    line: int,
-    row: list[str],
-    shape: BodyPattern,
-    header: list[list[str]],
-    width: int,
-    by: str | None,
-) -> str | None:
-    if row in header:
-        return "repeated header"
+def _fault(line: int, row: list[str], shape: BodyPattern, width: int) -> str | None:
+    """Say what a row is, if it is not data."""
     if _is_comment(row) and kind_of(row[0]) != "missing" and not shape.fits(row):
         return "comment"
     if shape.kinds[0] in _WEIGHTS and word_of(row[0]) in TOTAL_WORDS:
         return "total"
-    if len(row) == width or not shape.fits(row):
-        return None
-    if by == " " and len(row) < width:  # Nothing says which of its cells is missing.
-        return "short row"
-    if extra := [cell for cell in row[width:] if kind_of(cell) == "number"]:
+    extra = [cell for cell in row[width:] if kind_of(cell) == "number"]
+    if extra and shape.fits(row):
         raise ReplayError(
             f"Line {line} has a cell too many, {quoted(extra[0])}. "
             "Quote the numbers that contain the delimiter."
         )
-    return None
+    # Between blanks, nothing says which of a row's cells is missing.
+    return "short row" if shape.delimiter == " " and len(row) < width and shape.fits(row) else None
 
 
-def _table(source: Source, header: list[list[str]], rows: Iterator[Row], width: int) -> Table:
+def _table(
+    header: list[list[str]], rows: Iterator[Row], width: int, by: str | None, notes: list[str]
+) -> Table:
     blocks, lines = [], []
     while chunk := list(islice(rows, max(1, _CHUNK // width))):
         even = [row if len(row) == width else (row + [""] * width)[:width] for _, row in chunk]
@@ -214,16 +193,13 @@ def _table(source: Source, header: list[list[str]], rows: Iterator[Row], width: 
         Column(place + 1, name, np.concatenate([block[place] for block in blocks]), aliases)
         for place, (name, *aliases) in enumerate(_headings(header, width))
     ]
-    return Table(columns, np.concatenate(lines), source.delimiter, source.notes)
+    return Table(columns, np.concatenate(lines), by, notes)
 
 
 def _headings(header: list[list[str]], width: int) -> list[list[str]]:
     """Return each column's name, and after it whatever else stands above the column."""
     # pandas gives the name of the index a row of its own.
     header = sorted(header, key=lambda row: any(row[1:]) or word_of(row[0]) not in KNOWN_WORDS)
-    above = [
-        [normalized(row[at]) for row in header if any(row[at : at + 1])] or [""]
-        for at in range(width)
-    ]
+    above = [[row[at] for row in header if any(row[at : at + 1])] or [""] for at in range(width)]
     shared = Counter(cells[0] for cells in above)
     return [[" ".join(cells[: 1 + (shared[cells[0]] > 1)]), *cells] for cells in above]

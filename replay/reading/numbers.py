@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import ReplayError, listed, quoted
 from ..series import Floats, Mask
-from .cells import PLAIN, is_missing, split_number
+from .cells import PLAIN, is_missing, parse_number
 from .table import Column, ReadOptions, Table, coerce
 
 _VOTES = 500
@@ -73,9 +73,10 @@ def _parse(cells: list[str], mark: str, column: Column, table: Table) -> Floats:
     values = np.full(len(cells), np.nan)
     units: dict[str, str] = {}
     for row, cell in enumerate(cells):
-        if (numeral := split_number(cell)) and mark in numeral.marks:
-            values[row] = numeral.value(mark)
-            units.setdefault(numeral.unit, cell)
+        readings, unit = parse_number(cell)
+        if mark in readings:
+            values[row] = readings[mark]
+            units.setdefault(unit, cell)
     bare = units.pop("", None)
     if len(units) > 1:
         examples = listed(map(quoted, units.values()))
@@ -89,7 +90,7 @@ def _parse(cells: list[str], mark: str, column: Column, table: Table) -> Floats:
 def _decimal_mark(column: Column, table: Table) -> str:
     """Infer the mark from the column, else from its neighbours, else from the delimiter."""
     marked = [cell for cell in column.labels if "," in cell or "." in cell]
-    doubtful = next((cell for cell in marked[:_VOTES] if split_number(cell)), None)
+    doubtful = next((cell for cell in marked[:_VOTES] if parse_number(cell)[0]), None)
     if doubtful is None or (table.delimiter is None and "," not in doubtful):
         return "."
     others = [cell for each in table.columns if each.kind == "number" for cell in each.sample]
@@ -110,7 +111,7 @@ def _decimal_mark(column: Column, table: Table) -> str:
 
 def _vote(cells: list[str]) -> str | None:
     """Return the mark that most of the cells which allow only one have."""
-    telling = (each.marks for each in map(split_number, cells) if each and len(each.marks) == 1)
+    telling = (min(marks) for marks, _ in map(parse_number, cells) if len(marks) == 1)
     votes = Counter(islice(telling, _VOTES))
     return votes.most_common(1)[0][0] if votes else None
 

@@ -12,7 +12,7 @@ from ...config.time import duration
 from ...engine.validation import MAX_NAME
 from ..errors import ReplayError, quoted
 from . import typed
-from .table import Array, Table
+from .table import Array, Table, normalized
 
 MAX_FIELDS = 5000
 _TSF_STEPS = {"yearly": "1y", "quarterly": "1q", "monthly": "1mo", "weekly": "1w", "daily": "1d"}
@@ -77,7 +77,7 @@ def _flatten(values: list[Any], name: str) -> Iterator[tuple[str, list[Any]]]:
         for key in dict.fromkeys(chain.from_iterable(fields)):
             yield from _flatten([v.get(key) for v in fields], f"{name}.{key}".lstrip("."))
     if types - {dict, list}:
-        yield (name or "value").encode(errors="replace").decode(), values
+        yield normalized(name or "value"), values
 
 
 def _from_prometheus(results: list[Any]) -> Table:

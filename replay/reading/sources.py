@@ -8,12 +8,13 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 from ..errors import ReplayError, listed, quoted
 from . import decoding, delimited, direct, layout, records, typed, wide
-from .table import ReadOptions, Source, Table, text_of
+from .table import ReadOptions, Row, Table, text_of
 
 MAX_LINE = 2**20
 MAX_BYTES = 2**31
@@ -22,6 +23,7 @@ _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd
 _ZIP, _OLD_WORKBOOK, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _CONTAINERS = (*_UNPACKERS, _ZIP, _OLD_WORKBOOK, _PARQUET)
 _JSON_START = re.compile(r"\{|\[\s*([{[]|-?[\d.]+(e[-+]?\d+)?\s*,)")
+_FENCED_JSON = re.compile(r"((```|//).*+\s++)++[\[{]")  # As copied with a fence or a comment.
 _TSF = re.compile(r"^@attribute .*?^@data[ \t]*$", re.MULTILINE | re.DOTALL)
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
@@ -39,7 +41,7 @@ def load(file: Path, options: ReadOptions) -> Table:
         table = _parquet(data)
         table = wide.melt(table, options) or table
     elif data.startswith((_ZIP, _OLD_WORKBOOK)):
-        table = layout.table_of(_workbook(data, options.sheet, notes), options)
+        table = layout.table_of(_workbook(data, options.sheet, notes), None, options)
     else:
         table = _text(decoding.decode(data, options.encoding, notes), options)
     table.notes += notes
@@ -76,9 +78,7 @@ def _unpacked(data: bytes, notes: list[str]) -> bytes:
 
 
 def _text(text: str, options: ReadOptions) -> Table:
-    if re.match(
-        r"((```|//).*+\s++)++[\[{]", text
-    ):  # JSON that was copied with a fence or a comment.
+    if _FENCED_JSON.match(text):
         text = re.sub(r"(?m)^(```|//).*", "", text)
     start = text[:200].lstrip().lower()
     if start.startswith(("<!doctype", "<html", "<?xml")):
@@ -89,7 +89,7 @@ def _text(text: str, options: ReadOptions) -> Table:
         return records.from_tsf(text)
     if len(text) >= direct.MIN_SIZE and (table := direct.table_of(text.encode(), options)):
         return table
-    return layout.table_of(delimited.split(io.StringIO(text), options), options)
+    return delimited.table_of(io.StringIO(text), options)
 
 
 def _parquet(data: bytes) -> Table:
@@ -107,7 +107,7 @@ def _parquet(data: bytes) -> Table:
         raise ReplayError(f"The file cannot be read as Parquet: {error}") from None
 
 
-def _workbook(data: bytes, wanted: str | None, notes: list[str]) -> Source:
+def _workbook(data: bytes, wanted: str | None, notes: list[str]) -> Iterator[Row]:
     try:
         from python_calamine import CalamineError, CalamineWorkbook
     except ImportError:
@@ -124,4 +124,4 @@ def _workbook(data: bytes, wanted: str | None, notes: list[str]) -> Source:
         raise ReplayError(f"The file cannot be read as a workbook: {error}") from None
     if len(book.sheet_names) > 1 and not wanted:
         notes.append(f"from sheet {quoted(sheet.name)}, the longest of {names} (see --sheet)")
-    return Source(enumerate((list(map(text_of, row)) for row in rows), 1))
+    return enumerate((list(map(text_of, row)) for row in rows), 1)

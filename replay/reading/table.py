@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
 from functools import cached_property
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from ...config.time import ResampleSection
 from ..errors import ReplayError, counted, listed, quoted
 from ..series import Floats, Integers, Mask
-from .cells import PLAIN, Kind, kind_of
+from .cells import PLAIN, Kind, usual_kind
 
 Array = NDArray[Any]
 Names = str | Sequence[str] | None
@@ -45,16 +44,6 @@ class ReadOptions:
     """How the engine will resample the series of this name, which bears on the order of rows."""
 
 
-@dataclass
-class Source:
-    """A file as rows of text."""
-
-    rows: Iterator[Row]
-    delimiter: str | None = None
-    """What separates the cells: a space for any run of blanks, None in a format with types."""
-    notes: list[str] = field(default_factory=list)
-
-
 @dataclass(eq=False)
 class Column:
     """The cells under one heading."""
@@ -63,7 +52,7 @@ class Column:
     name: str
     """Empty in a file with no header."""
     data: Array
-    """Text, or the numbers or wall-clock times of a source that has types."""
+    """Text in composed form, or the numbers or wall-clock times of a source that has types."""
     aliases: Sequence[str]
     """What each row of the header says above it."""
     offset: Integers | None = None
@@ -102,8 +91,7 @@ class Column:
     @cached_property
     def kind(self) -> Kind:
         """What most of the cells hold."""
-        kinds = Counter(kind for kind in map(kind_of, self.sample) if kind != "missing")
-        return kinds.most_common(1)[0][0] if kinds else "missing"
+        return usual_kind(self.sample)
 
     @property
     def is_code(self) -> bool:
@@ -112,10 +100,10 @@ class Column:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The distinct cells, so that each is parsed once. Unicode forms of one text are one."""
+        """The distinct cells, so that each is parsed once."""
         if self.typed:
             return self.text(np.unique(self.codes, return_index=True)[1])
-        return list(dict.fromkeys(self._normalized))
+        return list(dict.fromkeys(self.data.tolist()))
 
     @cached_property
     def codes(self) -> Integers:
@@ -125,7 +113,7 @@ class Column:
         if len(self.labels) == len(self.data):
             return np.arange(len(self.data))
         places = {label: place for place, label in enumerate(self.labels)}
-        return np.fromiter(map(places.__getitem__, self._normalized), np.int64)
+        return np.fromiter(map(places.__getitem__, self.data.tolist()), np.int64)
 
     @property
     def cells(self) -> Array:
@@ -138,11 +126,6 @@ class Column:
         numeric = self.data.dtype.kind in "iuf"
         return np.asarray(self.data, np.float64) if numeric else coerce(self.labels)[self.codes]
 
-    @cached_property
-    def _normalized(self) -> list[str]:
-        cells: list[str] = self.data.tolist()
-        return cells if "".join(cells).isascii() else list(map(normalized, cells))
-
 
 @dataclass
 class Table:
@@ -150,8 +133,9 @@ class Table:
 
     columns: list[Column]
     lines: Integers
-    delimiter: str | None
-    notes: list[str]
+    delimiter: str | None = None
+    """What separates the cells: a space for any run of blanks, None in a format with types."""
+    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -180,20 +164,19 @@ class Table:
     def find_all(self, wanted: Names, flag: str) -> list[Column]:
         """Return the columns of a list such as `a,b`, or the one whose name holds the commas."""
         if wanted and isinstance(wanted, str):
-            if self._matches(wanted):
-                return [self.find(wanted, flag)]
-            wanted = [] if wanted == "none" else wanted.split(",")
+            parts = [] if wanted == "none" else wanted.split(",")
+            wanted = [wanted] if self._matches(wanted) else parts
         return list(dict.fromkeys(self.find(part, flag) for part in wanted or ()))
 
     def find(self, wanted: str, flag: str) -> Column:
         """Return the column with this name or number."""
         found = self._matches(wanted)
-        if len(found) == 1:
-            return found[0]
-        if found:
+        if len(found) > 1:
             raise ReplayError(f"{flag} {quoted(wanted)} could be {choices(found)}. Give a number.")
-        cause = f"There is no column {quoted(wanted)} for {flag}"
-        raise ReplayError(f"{cause}. The columns are {choices(self.columns)}.")
+        if not found:
+            cause = f"There is no column {quoted(wanted)} for {flag}"
+            raise ReplayError(f"{cause}. The columns are {choices(self.columns)}.")
+        return found[0]
 
     def _matches(self, wanted: str) -> list[Column]:
         wanted = normalized(wanted.strip())
@@ -213,7 +196,7 @@ def text_of(value: object) -> str:
         return str(int(value))
     if value is None or (isinstance(value, float) and value != value):
         return ""
-    return value.isoformat() if isinstance(value, date | time) else str(value).strip()
+    return value.isoformat() if isinstance(value, date | time) else normalized(str(value).strip())
 
 
 def normalized(text: str) -> str:

@@ -17,7 +17,7 @@ def table_of(columns: Iterable[tuple[str, Any]], lines: list[int] | None = None)
     built = [filled(Column(n, name, empty, [name]), x) for n, (name, x) in enumerate(columns, 1)]
     if not built or not len(built[0].data):
         raise ReplayError("The data has no rows.")
-    return Table(built, np.array(lines) if lines else np.arange(len(built[0].data)) + 1, None, [])
+    return Table(built, np.array(lines) if lines else np.arange(len(built[0].data)) + 1)
 
 
 def filled(column: Column, values: Any) -> Column:
@@ -45,7 +45,8 @@ def _array(values: Any) -> Array:
     types = set(map(type, values))
     if types <= {int, float, type(None)} and max(map(abs, filter(None, values)), default=0) < 9e18:
         return np.array(values, np.int64 if types == {int} else np.float64)
-    return np.fromiter(map(str.strip if types == {str} else text_of, values), object)
+    plain = types == {str} and all(map(str.isascii, values))
+    return np.fromiter(map(str.strip if plain else text_of, values), object)
 
 
 def _from_frame(native: Any) -> tuple[Any, Array | None]:
