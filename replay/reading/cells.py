@@ -76,7 +76,7 @@ def kind_of(cell: str) -> Kind:
     if PLAIN.fullmatch(cell):
         return "number"
     if written := dates.split(cell):
-        return "time" if written.date else "clock"
+        return "time" if written[0] else "clock"
     return "number" if parse_number(cell)[0] else "text"
 
 

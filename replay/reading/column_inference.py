@@ -54,7 +54,9 @@ def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
     if len(inputs) + len(ahead) + len(announced) > MAX_INPUTS:
         raise ReplayError(f"A series may have at most {MAX_INPUTS} inputs.")
     given = table.find_all(options.value, "--value")
-    roles = Roles(given, [], [], inputs, ahead, announced, _risk_free(table, options))
+    in_messages = [x for x in table.columns if x.name == "risk_free" and table.delimiter is None]
+    rates = [table.find(options.risk_free, "--risk-free")] if options.risk_free else in_messages
+    roles = Roles(given, [], [], inputs, ahead, announced, next(iter(rates), None))
     taken = [*given, *roles.explanatory]
     series = table.find_all(options.series, "--series")
     series = series if options.series else _series_by_name(table, taken)
@@ -82,13 +84,6 @@ def _inputs(table: Table, wanted: Names, flag: str, prefix: str) -> dict[str, Co
     if len(inputs) < len(set(found)) or any(len(name) > MAX_INPUT_NAME for name in inputs):
         raise ReplayError(f"{flag} needs distinct headings of up to {MAX_INPUT_NAME} letters.")
     return inputs
-
-
-def _risk_free(table: Table, options: ReadOptions) -> Column | None:
-    if options.risk_free:
-        return table.find(options.risk_free, "--risk-free")
-    in_messages = (each for each in table.columns if each.name == "risk_free")
-    return next(in_messages, None) if table.delimiter is None else None
 
 
 def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Column:
@@ -155,8 +150,7 @@ def _series_by_times(
         return known
     labels = [x for x in labels if 1 < len(np.unique(x.codes[rows])) <= rows.sum() / 2]
     labels.sort(key=lambda column: column.kind != "text")
-    telling = [column for column in labels if repeats([*known, column]) <= 0.02 * before]
-    for column in telling:
+    for column in (each for each in labels if repeats([*known, each]) <= 0.02 * before):
         # Numbers that take turns within a day may be its hours, so they must come in blocks.
         worded = any(letter.isalpha() for letter in column.sample[0])
         if worded or np.count_nonzero(np.diff(column.codes[rows])) < len(column.labels):

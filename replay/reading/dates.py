@@ -2,11 +2,15 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ...engine.times import HOUR, SECOND
+
+NAT = -(2**63)
+"""Stands for a time that could not be read or an offset that is not given, as in numpy."""
 
 Grain = Literal["day", "week", "month", "quarter", "half-year", "year"]
 
@@ -44,7 +48,7 @@ _PERIODS: dict[str, Grain] = {
     **dict.fromkeys(("h", "s"), "half-year"),
     "m": "month",
 }
-MONTHS_IN: dict[Grain, int] = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
+_MONTHS_IN = {"quarter": 3, "half-year": 6}
 # CST and IST are left out: each names several zones.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 _ZONES |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
@@ -69,43 +73,26 @@ _DATE_TEXT = re.compile(r"[a-z\d][a-z\d\s,./'_年月日년월일-]*")
 
 
 class Day(NamedTuple):
-    """One reading of a date. A year of two digits still lacks its century."""
+    """One reading of a date: the first day of the period that it names."""
 
-    year: int
-    month: int
-    day: int
-    grain: Grain = "day"
-
-    def date(self, year: int) -> date:
-        """Return the day in this whole year, or raise `ValueError`."""
-        if self.grain == "week":
-            return date.fromisocalendar(year, self.month, self.day)
-        return date(year, self.month, self.day)
-
-
-class Written(NamedTuple):
-    """A time taken apart."""
-
-    date: str
-    clock: int
-    """Microseconds since midnight."""
-    offset: int | None
+    start: date
+    grain: Grain
+    short: bool
+    """Whether the year has two digits, so that its century is a guess."""
 
 
 @lru_cache(maxsize=2**17)
-def split(cell: str) -> Written | None:
-    """Take apart a date, a time of day or both. Of a range, take the start."""
+def split(cell: str) -> tuple[str, int, int] | None:
+    """Return a cell's date, microseconds since midnight and offset. Of a range, take the start."""
     if len(cell) > 100:
         return None
     text = _RANGE.split(cell if cell.isascii() else cell.translate(ASCII))[0]
     found = _CLOCK.search(text)
     if found is None:
-        return Written(text, 0, None) if readings(text) else None
+        return (text, 0, NAT) if readings(text) else None
     day = text[: found.start()].rstrip(" T_,:-") + (found["year"] or "")
     clock = _clock(found)
-    if clock is None or (day and not readings(day)):
-        return None
-    return Written(day, clock, _offset(found))
+    return None if clock is None or (day and not readings(day)) else (day, clock, _offset(found))
 
 
 @lru_cache(maxsize=4096)
@@ -120,19 +107,13 @@ def readings(text: str) -> dict[str, Day]:
     tokens = [token for token in every if not _FILLER.fullmatch(token)]
     numbers = [token for token in tokens if token.isdigit()]
     words = [token for token in tokens if not token.isdigit()]
-    if len(words) > 1 or not numbers:
+    if len(words) > 1 or not numbers or (not words and "," in plain.partition(numbers[0])[2]):
         return {}
-    if not words:
-        options = {} if "," in plain.partition(numbers[0])[2] else _in_digits(numbers)
-    elif month := month_of(words[0]):
-        options = _with_month(numbers, month, month_first=tokens[0] == words[0])
-    else:
-        options = _of_period(tokens, numbers, words[0])
+    grain, orders = _fields(numbers, "".join(words), word_first=tokens[0] in words)
     # A weekday stands only beside a day, so SO-2001 and DE-2024-01 are codes and not dates.
-    coded = every[0] != tokens[0]
-    return {
-        k: day for k, day in options.items() if _exists(day) and (day.grain == "day" or not coded)
-    }
+    if every[0] != tokens[0] and grain != "day":
+        return {}
+    return {order: day for order, fields in orders.items() if (day := _day(grain, *fields))}
 
 
 def fiscal_year(text: str) -> tuple[int, bool] | None:
@@ -168,65 +149,52 @@ def month_of(word: str) -> int | None:
     return months[0] if len(start) >= 3 and len(months) == 1 else None
 
 
-def period(year: int, number: int, grain: Grain) -> Day:
-    """Return the first day of a year's numbered week, month, quarter or half."""
-    month = number if grain == "week" else (number - 1) * MONTHS_IN[grain] + 1
-    return Day(year, month, 1, grain)
-
-
 def _unaccented(text: str) -> str:
     letters = unicodedata.normalize("NFD", text.lower())
     return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
-def _in_digits(numbers: list[str]) -> dict[str, Day]:
-    if [len(each) for each in numbers] == [8]:
+def _fields(
+    numbers: list[str], word: str, *, word_first: bool
+) -> tuple[Grain, dict[str, list[int]]]:
+    """Return which period a date names, and its year, number and day under each possible order."""
+    if not word and [len(each) for each in numbers] == [8]:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
-    fields = [int(each) for each in numbers]
-    match [len(each) for each in numbers]:
-        case [4]:
-            return {"any": period(fields[0], 1, "year")}
-        case [4, 1 | 2] | [1 | 2, 4] if 1000 < max(fields) < 2300:
-            return {"any": period(max(fields), min(fields), "month")}
-        case [4, 1 | 2, 1 | 2]:
-            return {"any": Day(fields[0], fields[1], fields[2])}
-        case [1 | 2, 1 | 2, 2 | 4] as lengths:
+    fields, month = [int(each) for each in numbers], month_of(word) or 0
+    match "name" if month else word, [len(each) for each in numbers]:
+        case "", [4]:
+            return "year", {"any": fields}
+        case "", [4, 1 | 2] | [1 | 2, 4] if max(fields) > 1000:
+            return "month", {"any": sorted(fields, reverse=True)}
+        case ("", [4, 1 | 2, 1 | 2]) | ("w", [4, 2, 1]):
+            return "week" if word else "day", {"any": fields}
+        case "", [1 | 2, 1 | 2, 2 | 4] as lengths:
             a, b, c = fields
-            year_first = {"ymd": Day(a, b, c)} if lengths[0] == lengths[2] == 2 else {}
-            return {"dmy": Day(c, b, a), "mdy": Day(c, a, b), **year_first}
-    return {}
+            year_first = {"ymd": fields} if lengths[0] == lengths[2] == 2 else {}
+            return "day", {"dmy": [c, b, a], "mdy": [c, a, b], **year_first}
+        case "name", [4 | 2] if word_first or fields[0] > 31:
+            return "month", {"any": [fields[0], month]}
+        case "name", [4, 1 | 2] | [1 | 2, 2 | 4] as lengths:
+            year, day = fields if lengths[0] == 4 else fields[::-1]
+            return "day", {"any": [year, month, day]}
+        case _, [_, _] as lengths if word in _PERIODS:
+            # The year is last in `Q1 2024` and `1Q24`, and first in `2024-Q1`.
+            way = -1 if word_first or lengths[0] == 1 else 1
+            if lengths[::way][0] in ((2, 4) if word == "q" else (4,)):
+                return _PERIODS[word], {"any": fields[::way]}
+    return "day", {}
 
 
-def _with_month(numbers: list[str], month: int, *, month_first: bool) -> dict[str, Day]:
-    fields = [int(each) for each in numbers]
-    match [len(each) for each in numbers]:
-        case [4] | [2] if month_first or fields[0] > 31:
-            return {"any": period(fields[0], month, "month")}
-        case [4, 1 | 2]:
-            return {"any": Day(fields[0], month, fields[1])}
-        case [1 | 2, 2 | 4]:
-            return {"any": Day(fields[1], month, fields[0])}
-    return {}
-
-
-def _of_period(tokens: list[str], numbers: list[str], word: str) -> dict[str, Day]:
-    if word == "w" and [len(each) for each in numbers] == [4, 2, 1]:
-        return {"any": Day(int(numbers[0]), int(numbers[1]), int(numbers[2]), "week")}
-    if word not in _PERIODS or len(numbers) != 2:
-        return {}
-    # The year is last in `Q1 2024` and `1Q24`, and first in `2024-Q1`.
-    year, number = numbers[::-1] if tokens[0] == word or len(numbers[0]) == 1 else numbers
-    if len(year) != 4 and (len(year), word) != (2, "q"):
-        return {}
-    return {"any": period(int(year), int(number), _PERIODS[word])}
-
-
-def _exists(day: Day) -> bool:
-    try:
-        day.date(full_year(day.year))
-    except (ValueError, OverflowError):
-        return False
-    return day.grain == "day" or 1500 <= full_year(day.year) < 2300
+def _day(grain: Grain, year: int, number: int = 1, day: int = 1) -> Day | None:
+    """Return a day of a year's numbered week, month, quarter or half, if there is one."""
+    with suppress(ValueError, OverflowError):
+        if grain == "week":
+            start = date.fromisocalendar(full_year(year), number, day)
+        else:
+            start = date(full_year(year), (number - 1) * _MONTHS_IN.get(grain, 1) + 1, day)
+        if grain == "day" or 1500 <= full_year(year) < 2300:
+            return Day(start, grain, year < 100)
+    return None
 
 
 def _clock(found: re.Match[str]) -> int | None:
@@ -242,8 +210,8 @@ def _clock(found: re.Match[str]) -> int | None:
     return (hour * 60 + minute) * 60 * SECOND + round(second * SECOND)
 
 
-def _offset(found: re.Match[str]) -> int | None:
+def _offset(found: re.Match[str]) -> int:
     if found["sign"] and int(found["hours"]) <= 14:
         minutes = int(found["hours"]) * 60 + int(found["minutes"] or 0)
         return minutes * 60 * SECOND * (-1 if found["sign"] == "-" else 1)
-    return _ZONES[found["zone"]] * HOUR if found["zone"] in _ZONES else None
+    return _ZONES[found["zone"]] * HOUR if found["zone"] in _ZONES else NAT

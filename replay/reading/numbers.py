@@ -14,7 +14,7 @@ from .table import Column, ReadOptions, Table, coerce
 
 _VOTES = 500
 _NINES = re.compile(r"-9{2,}(\.9+|\.0)?|-9\.99+|9{4,}(\.9+|\.0)?|9{3}\.9+")
-_FILL_VALUE = 9.96921e36  # NetCDF's.
+_FILL = 9.96921e36  # NetCDF's fill value.
 _BOOLEANS = dict.fromkeys("true t yes y on wahr ja vrai oui si sí sim x 1".split(), 1.0)  # noqa: SIM905
 _BOOLEANS |= dict.fromkeys("false f no n off falsch nein faux non não nee 0".split(), 0.0)  # noqa: SIM905
 
@@ -26,9 +26,8 @@ def read(column: Column, table: Table, options: ReadOptions) -> tuple[Floats, Ma
         values, unreadable = column.numbers.copy(), np.zeros(len(table), bool)
     else:
         cells = ["" if cell in own else cell for cell in column.labels]
-        if _is_boolean(column):
-            values = _booleans(cells, column, table)
-        else:
+        values = _booleans(cells, column, table)
+        if values is None:
             values = _parse(cells, options.decimal or _decimal_mark(column, table), column, table)
         unreadable, holes = np.isnan(values), np.flatnonzero(np.isnan(values))
         unreadable[holes] = [not is_missing(cells[place]) for place in holes]
@@ -49,14 +48,13 @@ def is_plain(column: Column, table: Table, options: ReadOptions) -> bool:
     return plain and not dotted and (options.decimal or _decimal_mark(column, table)) == "."
 
 
-def _is_boolean(column: Column) -> bool:
+def _booleans(cells: list[str], column: Column, table: Table) -> Floats | None:
+    """Read a column of the like of yes and no, or return None if it is not one."""
     words = {cell.lower() for cell in column.sample}
     # Beside other values, an x marks a missing one and is no tick.
     words = {word for word in words if not is_missing(word)} or words & {"x"}
-    return words <= _BOOLEANS.keys() and not words <= {"0", "1"}
-
-
-def _booleans(cells: list[str], column: Column, table: Table) -> Floats:
+    if not words <= _BOOLEANS.keys() or words <= {"0", "1"}:
+        return None
     values = np.array([_BOOLEANS.get(cell.lower(), np.nan) for cell in cells])
     if "" in cells and not (values == 0).any():  # A flag is often set or else left blank.
         table.note(f"took the empty cells of {column} as 0")
@@ -124,16 +122,13 @@ def _like_thousands(column: Column) -> bool:
     return bool(len(whole) and len(rest) and np.median(whole) > 20 * np.median(rest))
 
 
-def _is_sentinel(value: float) -> bool:
-    return bool(_NINES.fullmatch(str(value))) or abs(value / _FILL_VALUE - 1) < 1e-5
-
-
 def _drop_sentinels(values: Floats, column: Column, table: Table) -> None:
     """Blank the values such as -999 that lie far from all the others."""
     rest, suspects = values, list[float]()
     while True:
         low, high = float(np.nanmin(rest, initial=np.inf)), float(np.nanmax(rest, initial=-np.inf))
-        if not (ends := list(filter(_is_sentinel, {low, high}))):
+        ends = [x for x in {low, high} if _NINES.fullmatch(str(x)) or abs(x / _FILL - 1) < 1e-5]
+        if not ends:
             break
         rest, suspects = rest[~np.isin(rest, ends)], suspects + ends
     if not ((low < rest) & (rest < high)).any():  # Two values do not show what is usual.

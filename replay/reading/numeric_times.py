@@ -10,13 +10,14 @@ from ..errors import ReplayError
 from ..series import Floats, Integers, Times
 from . import dates
 from .cells import PLAIN
+from .dates import NAT
 from .table import Column, Table, coerce
-from .text_times import NAT, PACKED, local_form, split_all
+from .text_times import PACKED, local_form, split_all
 from .vocabulary import DATE_WORDS, PARTS, PERIOD
 
 _DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
 _SERIAL_OF_1970 = 25569
-_MICROSECONDS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
+_MICROSECONDS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 _RANGES = {"year": (1, 9998), "quarter": (1, 4), "month": (1, 12), "week": (1, 53)}
 _RANGES |= {"day": (1, 31), "day of year": (1, 366), "hour": (0, 24)}
 _RANGES |= {"minute": (0, 59), "second": (0, 60)}
@@ -48,17 +49,18 @@ def is_part(column: Column, part: str) -> bool:
     return 2 * len(read) > len(values) and _mostly(((read >= low) & (read <= high)).tolist())
 
 
-def clocks(day: Column, column: Column, minutes: Column | None, table: Table) -> Times:
-    """Read times of day, hours, packed times such as 930, or the numbered periods of each day."""
-    cells, numbers = column.labels, np.nan_to_num(column.numbers)
-    largest = numbers.max()
+def clocks(columns: list[Column], table: Table) -> Times:
+    """Read what follows a date: times of day, hours, packed times such as 930, or its periods."""
+    day, column, *minutes = columns
+    cells, largest = column.labels, np.nan_to_num(column.numbers).max()
+    offset = np.full(len(table), NAT)
     if column.kind != "number":
         cells = [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
     elif minutes:
-        at = np.round(column.numbers * HOUR + minutes.numbers * 60 * SECOND)
-        return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), np.full(len(at), NAT), "local")
+        at = np.round(column.numbers * HOUR + minutes[0].numbers * 60 * SECOND)
+        return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), offset, "local")
     elif (PERIOD.search(column.word) and largest <= 1500) or 24 < largest < 1.2 * len(cells):
-        return Times(_periods(day, column, table), np.full(len(table), NAT), "local")
+        return Times(_periods(day, column, table), offset, "local")
     else:
         width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
         cells = [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
@@ -125,7 +127,7 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
     at = at + (whole.get("day", whole.get("day of year", 1)) - 1) * DAY
     if "day" in whole:
         valid &= at < _month_starts(months + 1)
-    for part in whole.keys() & {"hour", "minute", "second"}:
+    for part in whole.keys() & _MICROSECONDS.keys():
         at = at + np.round(np.where(valid, fields[part], 0) * _MICROSECONDS[part]).astype(np.int64)
     return Times.plain(np.where(valid, at, NAT), local_form(at[valid]))
 

@@ -9,15 +9,13 @@ from typing import get_args
 
 import numpy as np
 
-from ...engine.times import DAY, EPOCH, MICROSECOND
+from ...engine.times import DAY, EPOCH, MICROSECOND, to_day
 from ..errors import ReplayError, quoted
 from ..series import Form, Integers, Mask, Times
 from . import dates
-from .dates import Day, Grain
+from .dates import NAT, Day, Grain
 from .table import Column, ReadOptions, Table
 
-NAT = np.iinfo(np.int64).min
-"""Stands for a time that could not be read."""
 COARSER = NAT + 1
 """Stands for a year among months: statistics offices list several frequencies in one column."""
 
@@ -66,16 +64,15 @@ def unpacked(cell: str) -> str:
 
 def split_all(cells: list[str]) -> tuple[list[str | None], Integers, Integers]:
     """Return each cell's date, time of day and offset. What it lacks is None or `NAT`."""
-    written = [_split(cell) or (None, NAT, None) for cell in cells]
-    offsets = [NAT if each[2] is None else each[2] for each in written]
-    return [each[0] for each in written], np.array([e[1] for e in written]), np.array(offsets)
+    days, clocks, offsets = np.array([_split(x) or (None, NAT, NAT) for x in cells], object).T
+    return days.tolist(), clocks.astype(np.int64), offsets.astype(np.int64)
 
 
-def _split(cell: str) -> tuple[str, int, int | None] | None:
+def _split(cell: str) -> tuple[str, int, int] | None:
     """Take a date and its time of day apart separately where possible, since each recurs."""
     day, _, rest = cell.partition(" ")
-    if ":" in rest and dates.readings(day) and (clock := dates.split(rest)) and not clock.date:
-        return day, clock.clock, clock.offset
+    if ":" in rest and dates.readings(day) and (clock := dates.split(rest)) and not clock[0]:
+        return day, clock[1], clock[2]
     return dates.split(cell)
 
 
@@ -169,19 +166,13 @@ def _coarser(days: list[Day | None]) -> list[bool]:
 
 
 def _midnights(days: Sequence[Day | None]) -> Integers:
-    years = _centuries(sorted({day.year for day in days if day and day.year < 100}))
+    """Return when days start. Years of two digits get the centuries that keep them together."""
+    short = sorted({day.start.year % 100 for day in days if day and day.short}) or [0]
+    last = dates.full_year(short[int(np.diff(short, append=short[0] + 100).argmax())])
     midnights = np.full(len(days), NAT)
     for row, day in enumerate(days):
         with suppress(ValueError):  # The 29th of February 1900.
             if day:
-                midnights[row] = (day.date(years.get(day.year, day.year)) - EPOCH.date()).days * DAY
+                year = last - (last - day.start.year) % 100 if day.short else day.start.year
+                midnights[row] = to_day(day.start.replace(year)) * DAY
     return midnights
-
-
-def _centuries(short_years: list[int]) -> dict[int, int]:
-    """Give two-digit years the centuries that keep them together."""
-    if not short_years:
-        return {}
-    gaps = np.diff(short_years, append=short_years[0] + 100)
-    last = short_years[int(gaps.argmax())]
-    return {year: dates.full_year(last) - (last - year) % 100 for year in short_years}

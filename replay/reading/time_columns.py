@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .vocabulary import CLOCK_WORDS, IDENTIFIER, PARTS, PERIOD, TIME_WORDS, VALU
 
 _EARLIEST, _LATEST = np.array(["0001-01-02", "9999-12-30"], "datetime64[us]").astype(np.int64)
 _UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DIVISIONS = (["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], [])
 _UNMISTAKABLE = ("ds", "date", "datetime", "timestamp", "time", "datum")
 
 
@@ -42,23 +44,19 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
 
 def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     """Read the chosen columns. A row with no readable time gets `NAT`."""
-    times = _read(columns, table, options)
-    beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
-    return replace(times, at=np.where(beyond, text_times.NAT, times.at)) if beyond.any() else times
-
-
-def _read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     first, *rest = columns
+    numeric = first.kind == "number" and not is_packed(first)
     if rest and len(named := _named_parts(columns)) == len(columns):
-        return numeric_times.from_parts(named, table)
-    if rest and (
-        dates.are_years(first.sample) or (first.kind == "number" and not is_packed(first))
-    ):
-        return numeric_times.from_parts(dict(zip(_UNNAMED_PARTS, columns, strict=False)), table)
-    if first.kind == "number" and not is_packed(first):
-        return numeric_times.read(first, table)
-    clocks = numeric_times.clocks(first, rest[0], [*rest, None][1], table) if rest else None
-    return text_times.read(first, clocks, table, options)
+        times = numeric_times.from_parts(named, table)
+    elif rest and (numeric or dates.are_years(first.sample)):
+        times = numeric_times.from_parts(dict(zip(_UNNAMED_PARTS, columns, strict=False)), table)
+    elif numeric:
+        times = numeric_times.read(first, table)
+    else:
+        clocks = numeric_times.clocks(columns, table) if rest else None
+        times = text_times.read(first, clocks, table, options)
+    beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
+    return replace(times, at=np.where(beyond, dates.NAT, times.at)) if beyond.any() else times
 
 
 def note_unread(table: Table, taken: list[Column]) -> None:
@@ -79,8 +77,9 @@ def is_counter(column: Column) -> bool:
 
 def _dated(named: list[Column], free: list[Column]) -> list[Column]:
     """Find dates, whole or in parts."""
-    timely = [*named, *filter(_is_timely, free), *filter(_has_days, free), *free]
-    written = [column for column in dict.fromkeys(timely) if column.kind == "time"]
+    with_days = [each for each in free if len(re.findall(r"\d+", "".join(each.sample[:1]))) > 2]
+    likely = dict.fromkeys([*named, *filter(_is_timely, free), *with_days, *free])
+    written = [column for column in likely if column.kind == "time"]
     written += filter(is_packed, named)
     # A constant column is likely the export's own date, or the start of its range.
     varied = [column for column in written if len(set(column.sample)) > 1]
@@ -89,10 +88,6 @@ def _dated(named: list[Column], free: list[Column]) -> list[Column]:
     if len(parts := _named_parts(free)) > 1:
         return list(parts.values())
     return _with_clock((varied or written)[0], free) if written else []
-
-
-def _has_days(column: Column) -> bool:
-    return any(len(re.findall(r"\d+", cell)) > 2 for cell in column.sample[:1])
 
 
 def _is_timely(column: Column) -> bool:
@@ -124,18 +119,11 @@ def _with_clock(date: Column, free: list[Column]) -> list[Column]:
     """Add the column of times of day, where the dates have none and repeat."""
     others = [each for each in free if each is not date and each.word not in VALUE_WORDS]
     if dates.are_years(date.sample):
-        return (
-            list(_named_parts([date, *others]).values() or [date])
-            if date.kind == "time"
-            else [date]
-        )
+        fiscal = _named_parts([date, *others]) if date.kind == "time" else {}
+        return list(fiscal.values()) or [date]
     timed = any(":" in cell and not cell.endswith("00:00:00") for cell in date.sample)
-    if (
-        timed
-        or not others
-        or not (date.kind == "time" or is_packed(date))
-        or date.codes.max() + 1 == len(date.data)
-    ):
+    is_day = not timed and (date.kind == "time" or is_packed(date))
+    if not (is_day and others and date.codes.max() + 1 < len(date.data)):
         return [date]
     for column in others:
         figures = column.kind != "time" and any(cell[0].isdigit() for cell in column.sample)
@@ -149,30 +137,17 @@ def _with_clock(date: Column, free: list[Column]) -> list[Column]:
 
 
 def _named_parts(columns: list[Column]) -> dict[str, Column]:
-    """Find the year, and each smaller unit that makes sense under those found before it."""
-    needs = {"day": {"month"}, "hour": {"day", "day of year"}, "minute": {"hour"}}
-    needs |= {"second": {"minute"}}
-    parts: dict[str, Column] = {}
-    for part, words in PARTS.items():
-        if part in needs and not needs[part] & parts.keys():
-            continue
-        for column in columns:
-            fiscal = column.kind == "time" and dates.are_years(column.sample)
-            if part == "year":
-                fits = column.word in words or fiscal
-            else:
-                fits = column.word in words and is_part(column, part)
-            if fits and column not in parts.values():
-                parts.setdefault(part, column)
-    if "day" in parts:
-        parts.pop("day of year", None)
-    if parts.keys() & {"day", "day of year"}:
-        parts.pop("week", None)
-    if parts.keys() & {"week", "day of year"}:
-        parts.pop("month", None)
-    if parts.keys() & {"month", "week", "day of year"}:
-        parts.pop("quarter", None)
-    return parts if "year" in parts else {}
+    """Find the year, the parts that best divide it, and those of the day as far as they go."""
+    found: dict[str, Column] = {}
+    for (part, words), column in product(PARTS.items(), columns):
+        fiscal = part == "year" and column.kind == "time" and dates.are_years(column.sample)
+        named = column.word in words and (part == "year" or is_part(column, part))
+        if (fiscal or named) and column not in found.values():
+            found.setdefault(part, column)
+    parts = ["year", *next(each for each in _DIVISIONS if set(each) <= found.keys())]
+    if parts[-1].startswith("day"):
+        parts += takewhile(found.__contains__, ("hour", "minute", "second"))
+    return {part: found[part] for part in parts} if "year" in found else {}
 
 
 def _by_content(free: list[Column], spare: int) -> list[Column]:
