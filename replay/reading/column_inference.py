@@ -69,7 +69,7 @@ def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
     if time and not options.series:
         others = taken + time + table.named(words.VALUE_WORDS)
         series = _series_by_times(table, times, timed, series, others)
-    values = given or [_value(table, series + time, taken)]
+    values = given or [_value(table, series + time, taken, options.counts and bool(time))]
     if not time:
         time_columns.note_unread(table, taken + series)
     if set(values) & set(ahead.values()):
@@ -86,7 +86,7 @@ def _inputs(table: Table, wanted: Names, flag: str, prefix: str) -> dict[str, Co
     return inputs
 
 
-def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Column:
+def _value(table: Table, taken: list[Column], explanatory: list[Column], counts: bool) -> Column:
     """Return the column that is named like the value, or the only one that could be it."""
     free = [column for column in table.columns if column not in taken]
     numeric = [column for column in free if column.kind == "number" and column not in explanatory]
@@ -100,6 +100,9 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
         ]
         likely = [column for column in numeric if not _is_bookkeeping(column)] or numeric
         likely = [column for column in likely if len(set(column.sample)) > 1] or likely
+    if counts and len(likely) != 1:
+        table.note("took each row as one event")
+        return Column(0, "events", np.ones(len(table)), ["events"])
     if len(likely) == len(table.columns) == 2 and table.delimiter == "," and not likely[0].name:
         raise ReplayError("Give --value 1 or 2 for two columns, or --decimal , if they are one.")
     if sum(kind_of(x.name) == "time" or bool(month_of(x.name)) for x in likely) > 3:
@@ -109,7 +112,10 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
             f"Several columns hold numbers. Name one or more with --value: {choices(likely)}."
         )
     if not likely:
-        raise ReplayError(f"No column of values was found among {choices(table.columns)}.")
+        raise ReplayError(
+            f"No column of values was found among {choices(table.columns)}. "
+            "To count rows that have times, give --aggregate count and a bar such as --every 1d."
+        )
     if others := [column for column in numeric if column is not likely[0]]:
         table.note(f"left {counted(len(others), 'other column')} of numbers (see --value)")
     return likely[0]

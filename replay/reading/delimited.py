@@ -71,6 +71,8 @@ def _sniff(head: list[str], options: ReadOptions) -> str:
         return ""
     if shares[","]:
         return " " if shares[" "] == 1 > shares[","] else ","
+    if options.counts and body and all(kind_of(line.strip()) == "time" for line in body):
+        return ""  # Events such as 31 Jan 2024, whose blanks part no columns.
     return " " if shares[" "] else max(",;\t", key="".join(lines).count)
 
 

@@ -43,6 +43,11 @@ class ReadOptions:
     resample: Callable[[str], ResampleSection] = lambda name: ResampleSection()
     """How the engine will resample the series of this name, which bears on the order of rows."""
 
+    @property
+    def counts(self) -> bool:
+        """Whether bars count the rows, which then need no value."""
+        return bool(self.resample("").every) and self.resample("").aggregate == "count"
+
 
 @dataclass(eq=False)
 class Column:

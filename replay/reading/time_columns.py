@@ -31,7 +31,7 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
     named = [column for column in table.named(TIME_WORDS) if column in free]
     dated = [each for each in free if re.search(r"[\W_](date|DATE)$|.Date$", each.name)]
     named += [each for each in dated if each.kind == "number" and _is_ordered(each)]
-    spare = 0 if options.value else 1  # Columns that must be left for the value.
+    spare = 0 if options.value or options.counts else 1  # Columns that must be left for the value.
     found = _dated(named, free) or _numbered(named, free, spare) or _by_content(free, spare)
     for column in () if found else named:
         if column.word in _UNMISTAKABLE and column.kind == "text":

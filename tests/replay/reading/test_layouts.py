@@ -259,6 +259,34 @@ def test_a_grace_period_keeps_the_files_order_and_bars_keep_every_row(rows):
     assert [value for _, value in summed["data"]] == [0, 5, 1, 6, 2, 7, 3, 8, 4, 9]
 
 
+def counting(_):
+    return ResampleSection(every="1d", aggregate="count")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        csv(["when"], *([day] for day in DAYS)),
+        csv(*([f"{day[-2:]} Jan 2024 00:00"] for day in DAYS)),
+        csv(["timestamp"], *([1704844800 + 86400 * n] for n in range(12))),
+        csv(["at", "action"], *([day, "login"] for day in DAYS)),
+        csv(["at", "bytes", "ms"], *([day, n or "", n * n] for n, day in enumerate(DAYS))),
+        json.dumps(DAYS),
+    ],
+    ids=["dates", "blanks", "epochs", "words", "several numbers", "json"],
+)
+def test_events_need_only_their_times_to_be_counted(rows, text):
+    read = rows(text, resample=counting)["data"]
+    assert [(time[:10], value) for time, value in read] == [(day, 1) for day in DAYS]
+
+
+def test_rows_are_events_only_on_request_and_with_times(rows):
+    with pytest.raises(ReplayError, match="give --aggregate count"):
+        rows(csv(["when"], *([day] for day in DAYS)))
+    with pytest.raises(ReplayError, match="Several columns hold numbers"):
+        rows("a,b\n1.5,2\n0.5,7\n3.5,1\n", resample=counting)
+
+
 def test_months_across_need_not_fill_the_year_or_have_one(rows):
     assert rows(csv(["Year", *MONTHS[:5]], [2024, *range(5)])) == {"data": months_from(2024, 1, 5)}
     read = rows(csv(["Product", *MONTHS[:4]], ["a", 5, 6, 7, 8], ["b", 1, 2, 3, 4]))
