@@ -93,7 +93,7 @@ class Dataset:
     """All the series of a file."""
 
     series: list[TimeSeries]
-    series_index: Integers
+    series_index: NDArray[np.int32]
     """For each row of the stream, which series it belongs to."""
     parse_summary: str
     """One line on how the file was read."""

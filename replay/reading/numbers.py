@@ -15,7 +15,7 @@ from .table import Column, ReadOptions, Table, coerce
 _VOTES = 500
 _NINES = re.compile(r"-9{2,}(\.9+|\.0)?|-9\.99+|9{4,}(\.9+|\.0)?|9{3}\.9+")
 _FILL = 9.96921e36  # NetCDF's fill value.
-_BOOLEANS = dict.fromkeys("true t yes y on wahr ja vrai oui si sí sim x 1".split(), 1.0)  # noqa: SIM905
+_BOOLEANS = dict.fromkeys("true t yes y on wahr ja vrai oui si sí sim x ✓ ✔ 1".split(), 1.0)  # noqa: SIM905
 _BOOLEANS |= dict.fromkeys("false f no n off falsch nein faux non não nee 0".split(), 0.0)  # noqa: SIM905
 
 
@@ -26,8 +26,9 @@ def read(column: Column, table: Table, options: ReadOptions) -> tuple[Floats, Ma
         values, unreadable = column.numbers.copy(), np.zeros(len(table), bool)
     else:
         cells = ["" if cell in own else cell for cell in column.labels]
-        values = _booleans(cells, column, table)
-        if values is None:
+        if (flags := _booleans(cells, column, table)) is not None:
+            values = flags
+        else:
             values = _parse(cells, options.decimal or _decimal_mark(column, table), column, table)
         unreadable, holes = np.isnan(values), np.flatnonzero(np.isnan(values))
         unreadable[holes] = [not is_missing(cells[place]) for place in holes]

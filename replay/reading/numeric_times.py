@@ -11,7 +11,7 @@ from ..series import Floats, Integers, Times
 from . import dates
 from .cells import PLAIN
 from .dates import NAT
-from .table import Column, Table, coerce
+from .table import Column, Table, coerce, grouped
 from .text_times import PACKED, local_form, split_all
 from .vocabulary import DATE_WORDS, PARTS, PERIOD
 
@@ -49,39 +49,48 @@ def is_part(column: Column, part: str) -> bool:
     return 2 * len(read) > len(values) and _mostly(((read >= low) & (read <= high)).tolist())
 
 
+def last_period(column: Column) -> float:
+    """Return the highest of a day's periods, such as 48 or SP48, or 0 if these are not periods."""
+    if not PERIOD.search(column.word) or column.kind not in ("number", "text"):
+        return 0
+    last = float(np.nanmax(_part(column.labels, "period"), initial=0))
+    return last if last <= 1500 else 0
+
+
 def clocks(columns: list[Column], table: Table) -> Times:
     """Read what follows a date: times of day, hours, packed times such as 930, or its periods."""
     day, column, *minutes = columns
     cells, largest = column.labels, np.nan_to_num(column.numbers).max()
-    offset = np.full(len(table), NAT)
-    if column.kind != "number":
-        cells = [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
-    elif minutes:
+    numeric, offset = column.kind == "number", np.full(len(table), NAT)
+    if numeric and minutes:
         at = np.round(column.numbers * HOUR + minutes[0].numbers * 60 * SECOND)
         return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), offset, "local")
-    elif (PERIOD.search(column.word) and largest <= 1500) or 24 < largest < 1.2 * len(cells):
-        return Times(_periods(day, column, table), offset, "local")
-    else:
+    if last_period(column) or (numeric and 24 < largest < 1.2 * len(cells)):
+        return Times(_periods(day.codes, column, table), offset, "local")
+    if numeric:
         width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
         cells = [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
+    else:
+        cells = [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
     _, clock, offset = split_all([f"2000-01-01 {cell}" for cell in cells])
     return Times(clock[column.codes], offset[column.codes], "local")
 
 
-def _periods(day: Column, column: Column, table: Table) -> Integers:
+def _periods(days: Integers, column: Column, table: Table) -> Integers:
     """Return when each numbered period starts, given that a usual day's periods fill it."""
-    periods = np.nan_to_num(column.numbers - (np.nanmin(column.numbers) > 0), nan=-1).astype(int)
-    counts = np.zeros(len(day.labels), np.int64)
-    np.maximum.at(counts, day.codes, periods + 1)
-    usual = int(np.argmax(np.bincount(counts[day.codes])))
+    numbers = _part(column.labels, "period")[column.codes]
+    periods = np.nan_to_num(numbers - (np.nanmin(numbers) > 0), nan=-1).astype(int)
+    counts = np.zeros(days.max() + 1, np.int64)
+    np.maximum.at(counts, days, periods + 1)
+    usual = int(np.argmax(np.bincount(counts[days])))
     usual = {23: 24, 25: 24, 46: 48, 50: 48, 92: 96, 100: 96}.get(usual, usual)
     if not usual or 1440 % usual or counts.max() > usual * 25 / 24:
         raise ReplayError(f"The periods in {column} do not divide a day. Write times of day.")
     table.note(f"took {column} to count periods of {1440 // usual} minutes")
     # A day on which the clocks change has an hour's periods more or less, early in the morning.
     length = DAY // usual
-    at, extra = periods * length, counts[day.codes] * length - DAY
-    extra[(np.abs(extra) != HOUR) | (extra < 0) & (day.codes == day.codes[-1])] = 0
+    at, extra = periods * length, counts[days] * length - DAY
+    extra[(np.abs(extra) != HOUR) | (extra < 0) & (days == days[-1])] = 0
     return np.where(periods < 0, NAT, at - extra * (at >= np.where(extra > 0, 2 * HOUR, HOUR)))
 
 
@@ -112,6 +121,10 @@ def read(column: Column, table: Table) -> Times:
 
 def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
     """Put times together from a column of years and columns of smaller units."""
+    if "hour" in columns and last_period(columns["hour"]):
+        days = from_parts({part: x for part, x in columns.items() if part != "hour"}, table).at
+        clock = _periods(grouped([days]), columns["hour"], table)
+        return Times.plain(np.where((days == NAT) | (clock == NAT), NAT, days + clock), "local")
     fields = {part: _part(column.labels, part)[column.codes] for part, column in columns.items()}
     # Spreadsheets often give the year only in its first row.
     given = np.where(columns["year"].empty, 0, np.arange(len(fields["year"])))
@@ -150,6 +163,8 @@ def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> 
                 f"{column} holds fiscal years, and the rows do not show in which month they start. "
                 "Name the months, and list each year's in the order in which they came."
             )
+        if fiscal or column.word.startswith("f"):
+            table.note("fiscal years taken to start in January")
         return 0
     [start] = starts
     named_by_end = not fiscal[1] if fiscal else column.word.startswith("f")
@@ -162,7 +177,7 @@ def _part(cells: list[str], part: str) -> Floats:
     """Read `3`, and also `March`, `M03`, `Q3`, `03:00` or `2021-22`."""
 
     def number(cell: str) -> float:
-        if found := re.fullmatch(r"[MQTW]?(\d+(\.\d+)?)(:00)?", cell):
+        if found := re.fullmatch(r"(?:[MPQTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
             return float(found[1]) if part != "year" else dates.full_year(int(float(found[1])))
         if part == "year" and (fiscal := dates.fiscal_year(cell)):
             return fiscal[0]

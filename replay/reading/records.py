@@ -28,7 +28,7 @@ def from_json(text: str) -> Table:
     except (ValueError, RecursionError):  # A document's first line is not complete by itself.
         whole = True
     records = _records(_parse(1, text)) if whole else list(map(_parse, lines, lines.values()))
-    if records and all(isinstance(r, dict) and {"metric", "values"} <= r.keys() for r in records):
+    if records and all(map(_is_result, records)):
         return _from_prometheus(records)
     columns = []
     for column in _flatten(records, ""):
@@ -36,6 +36,13 @@ def from_json(text: str) -> Table:
         if len(columns) > MAX_FIELDS:
             raise ReplayError(f"The records have more than {MAX_FIELDS:,} different fields.")
     return typed.table_of(columns, None if whole else list(lines))
+
+
+def _is_result(record: Any) -> bool:
+    """Tell whether a record is one series of a range query, or of an instant query."""
+    if not isinstance(record, dict) or "metric" not in record:
+        return False
+    return "values" in record or isinstance(record.get("value"), list)
 
 
 def _parse(line: int, text: str) -> Any:
@@ -81,7 +88,7 @@ def _flatten(values: list[Any], name: str) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _from_prometheus(results: list[Any]) -> Table:
-    """Read a range query's results, and name each series as Prometheus does."""
+    """Read a query's results, and name each series as Prometheus does."""
 
     def name(metric: dict[str, str], hidden: set[tuple[str, str]]) -> str:
         shown = sorted(each for each in metric.items() - hidden if each[0] != "__name__")
@@ -94,9 +101,10 @@ def _from_prometheus(results: list[Any]) -> Table:
         if max(map(len, names)) > MAX_NAME:  # The labels that all series share say the least.
             shared = set.intersection(*(set(each.items()) for each in metrics))
             names = [name(each, shared) for each in metrics]
-        rows = [(n, t, v) for n, r in zip(names, results, strict=True) for t, v in r["values"]]
+        samples = (each["values"] if "values" in each else [each["value"]] for each in results)
+        rows = [(n, t, v) for n, pairs in zip(names, samples, strict=True) for t, v in pairs]
     except (TypeError, ValueError, AttributeError):
-        raise ReplayError("The results are not those of a Prometheus range query.") from None
+        raise ReplayError("The results are not those of a Prometheus query.") from None
     columns = zip(("series", "time", "value"), zip(*rows, strict=True), strict=False)
     return typed.table_of(columns)
 
@@ -113,7 +121,7 @@ def from_tsf(text: str) -> Table:
             *cells, numbers = row.split(":")
             try:
                 first = dict(zip(reversed(types), reversed(cells), strict=True))
-                values = np.array(numbers.replace("?", "nan").split(","), np.float64)
+                values = np.array(numbers.rstrip(", ").replace("?", "nan").split(","), np.float64)
                 times = _tsf_times(first.get("date"), step, len(values))
             except ValueError:
                 raise ReplayError(f"Line {line} does not match the file's @ lines.") from None

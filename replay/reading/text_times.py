@@ -96,8 +96,8 @@ def _written(
     if distinct == [""]:
         return clock, offset, False
     # Only the whole column tells the fiscal years 2010-11 and 2011-12 from November and December.
-    fiscal = len(distinct) > 1 and all(len(x) == 7 and dates.fiscal_year(x) for x in distinct)
-    texts = [text[:4] for text in distinct] if fiscal else distinct
+    fiscal = all(re.fullmatch(r"\d{4}.\d\d", x) and dates.fiscal_year(x) for x in distinct)
+    texts = [text[:4] for text in distinct] if fiscal and len(distinct) > 1 else distinct
     meanings = [dates.readings(text) for text in texts]
     order = options.dates or _order(meanings, distinct, column)
     if any(order in each for each in meanings):

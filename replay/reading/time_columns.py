@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import ReplayError, quoted
 from ..series import Times
 from . import dates, numeric_times, text_times
-from .numeric_times import is_epoch, is_packed, is_part
+from .numeric_times import is_epoch, is_packed, is_part, last_period
 from .table import Column, ReadOptions, Table, coerce, distinct
-from .vocabulary import CLOCK_WORDS, IDENTIFIER, PARTS, PERIOD, TIME_WORDS, VALUE_WORDS
+from .vocabulary import CLOCK_WORDS, IDENTIFIER, PARTS, TIME_WORDS, VALUE_WORDS
 
 _EARLIEST, _LATEST = np.array(["0001-01-02", "9999-12-30"], "datetime64[us]").astype(np.int64)
 _UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_DIVISIONS = (["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], [])
+_DIVISIONS = [["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], []]
 _UNMISTAKABLE = ("ds", "date", "datetime", "timestamp", "time", "datum")
 
 
@@ -86,7 +86,7 @@ def _dated(named: list[Column], free: list[Column]) -> list[Column]:
     if days := [column for column in varied if not dates.are_years(column.sample)]:
         return _with_clock(days[0], free)
     if len(parts := _named_parts(free)) > 1:
-        return list(parts.values())
+        return _with_period(list(parts.values()), free if list(parts)[-1] == "day" else [])
     return _with_clock((varied or written)[0], free) if written else []
 
 
@@ -131,9 +131,16 @@ def _with_clock(date: Column, free: list[Column]) -> list[Column]:
         if column.kind == "clock" or named:
             minutes = [each for each in others if named and each.word in PARTS["minute"][:1]]
             return [date, column, *minutes[:1]]
-    periods = [each for each in others if PERIOD.search(each.word) and each.kind == "number"]
-    periods = [each for each in periods if distinct([date, each]) > 2 * distinct([date])]
-    return [date, *[e for e in periods if 23 <= np.nanmax(e.numbers) <= len(e.labels)][:1]]
+    return _with_period([date], others)
+
+
+def _with_period(day: list[Column], free: list[Column]) -> list[Column]:
+    """Add the column that numbers the periods of each day, if there is one."""
+    for column in free:
+        whole = 23 <= last_period(column) <= len(column.labels)
+        if whole and distinct([*day, column]) > 2 * distinct(day):
+            return [*day, column]
+    return day
 
 
 def _named_parts(columns: list[Column]) -> dict[str, Column]:

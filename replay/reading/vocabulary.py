@@ -17,12 +17,14 @@ TIME_WORDS = (
     *_words("step elapsed elapsedtime seconds millis week"),
 )
 CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
-PERIOD = re.compile(r"period|interval|halfhour|timeblock|^(sp|tp|mtu|isp|ptu)$")
+PERIOD = re.compile(r"period|interval|halfhour|timeblock|^(slot|timeslot|sp|tp|mtu|isp|ptu)$")
 """These number the equal parts of a day."""
 PARTS = {
     "year": _words("year yr yy yyyy jahr annee ano anno jaar fy fiscalyear financialyear finyear"),
     "quarter": _words("quarter qtr q quartal trimestre period fiscalquarter"),
-    "month": _words("month mo mon mm mn monat mois mes mese maand period monthname"),
+    "month": _words(
+        "month mo mon mm mn monat mois mes mese maand period monthname fiscalmonth fiscalperiod"
+    ),
     "week": _words("week wk isoweek kw woche semaine"),
     "day": _words("day dy dd da tag jour dia giorno dag"),
     "day of year": _words("doy dayofyear yday jday"),
@@ -39,7 +41,8 @@ PRICE_WORDS = _words("price last")
 BAR_WORDS = _words("open high low volume totalvolume")
 INDEX_WORDS = _words("index idx id no nr row rownames record unnamed0")
 IDENTIFIER = re.compile(
-    r"(?i:(^|[\W_])id|(order|invoice|receipt|ticket)[\W_]*(id|no|nr|number))\W*$|[a-z](Id|ID)$"
+    r"(?i:(^|[\W_])id|(order|invoice|receipt|ticket)[\W_]*(id|no|nr|number|#)|nummer)\W*$"
+    r"|[a-z](Id|ID)$"
 )
 COORDINATE_WORDS = _words("lat latitude lon long lng longitude")
 SERIES_WORDS = _words("uniqueid")

@@ -12,7 +12,7 @@ from .vocabulary import COORDINATE_WORDS, IDENTIFIER, PARTS, TIME_WORDS
 
 _MIN_PERIODS = 4
 _NUMBERED = re.compile(
-    r"(?i)(|[dfhmptvwxy]|day|wk|week|month|period|step|he|hh|hr|hour|sp)[ _.]?(\d{1,6})"
+    r"(?i)(|[dfhmptvwxy]|day|wk|week|month|period|step|he|hh|hr|hour|[st]p)[ _.]?(\d{1,6})"
 )
 _DECORATION = re.compile(r"^[XY](?=\d{4}|\d\d?\.\d)| ?\[YR\d+\]$")  # As R and the World Bank add.
 
@@ -53,6 +53,7 @@ def melt(table: Table, options: ReadOptions) -> Table | None:
     # A user who names one of the columns as the value knows them to be series.
     if not labels or (kind != "date" and options.value not in (None, "value")):
         return None
+    values = [table.columns[place] for place in found]
     days = [each for each in labels if each.kind == "time"]
     years = [each for each in labels if dates.are_years(each.sample)]
     parts = [each for each in labels if each.sample and all(map(_part_of_year, each.sample))]
@@ -68,13 +69,12 @@ def melt(table: Table, options: ReadOptions) -> Table | None:
     elif days and (kind == "time" or (kind == "step" and len(found) in (24, 25, 48, 50, 96, 100))):
         kind, heading, time = kind.replace("step", "period"), "date", days[0]
         note = "a row for each day and a column for each time of day"
-    elif kind == "date" or (kind == "step" and not (days or parts) and _is_name(labels[0])):
+    elif kind == "date" or (kind == "step" and not (days or parts) and _is_name(labels[0], values)):
         heading, time, note = "", None, "a row for each series and a column for each time"
     else:
         return None
     table.note(note)
     names = _names([each for each in labels if each is not time], table, time)
-    values = [table.columns[place] for place in found]
     same_type = len({each.data.dtype.kind for each in values}) == 1
     cells = np.stack([each.data if same_type else each.cells for each in values], axis=1)
     filled = ~np.stack([each.empty for each in values], axis=1)
@@ -91,9 +91,11 @@ def _part_of_year(cell: str) -> str:
     return "month" if dates.month_of(cell) else "quarter" if re.fullmatch("Q[1-4]", cell) else ""
 
 
-def _is_name(column: Column) -> bool:
+def _is_name(column: Column, steps: list[Column]) -> bool:
+    """Tell whether a column names series. Numbers do so only under or beside a telling heading."""
+    timed = re.match("day|wk|week|month", steps[0].word) and not dates.are_years(column.sample)
     timely = column.word in (*TIME_WORDS, *PARTS["year"])
-    return not timely and (column.kind == "text" or bool(IDENTIFIER.search(column.name)))
+    return not timely and (column.kind == "text" or bool(timed or IDENTIFIER.search(column.name)))
 
 
 def _names(labels: list[Column], table: Table, time: Column | None) -> Array:

@@ -30,6 +30,12 @@ def test_an_order_number_is_not_a_time(rows, heading, code):
     assert [time for time, _ in rows(text)["data"]] == DAYS
 
 
+@pytest.mark.parametrize("heading", ["Order #", "Bestellnummer"])
+def test_an_order_number_is_not_the_value(rows, heading):
+    text = csv([heading, "day", "sales"], [1903, DAYS[0], 5], [1911, DAYS[1], 6])
+    assert rows(text) == {"data": [(DAYS[0], 5), (DAYS[1], 6)]}
+
+
 @pytest.mark.parametrize("code", ["SO-20{}", "2024{:02}", "17000000{}"])
 def test_with_order_numbers_alone_the_rows_are_counted(rows, code):
     text = csv(["order_id", "sales"], *([code.format(n), n / 2] for n in range(10, 13)))
@@ -81,6 +87,19 @@ def test_fiscal_quarters_are_one_series_in_order(rows):
     assert rows(apart) == rows(joined) == rows(across) == expected
 
 
+@pytest.mark.parametrize(("heading", "month"), [("Period", "P{:02}"), ("Fiscal Month", "{}")])
+def test_numbered_fiscal_months_are_one_series_and_their_start_is_named(reading, heading, month):
+    body = [[f"FY{2021 + n // 12}", month.format(n % 12 + 1), n] for n in range(36)]
+    dataset = reading(csv(["FY", heading, "Sales"], *body))
+    assert [each.values.tolist() for each in dataset.series] == [list(range(36))]
+    assert "fiscal years taken to start in January" in dataset.parse_summary
+
+
+def test_a_fiscal_label_of_any_length_is_a_time(rows):
+    assert rows("when,y\nQ1 FY21,0\nQ2 FY21,3\n") == {"data": months_from(2021, 1, 4)[::3]}
+    assert rows("when,y\nFY 2021,0\nFY 2022,12\n") == {"data": months_from(2021, 1, 13)[::12]}
+
+
 def test_years_by_months_for_several_places_give_a_series_for_each_place(rows):
     body = [[place, 2020 + n, *range(12 * n, 12 * n + 12)] for place in "ab" for n in range(2)]
     assert rows(csv(["Place", "Year", *MONTHS], *body)) == dict.fromkeys(
@@ -98,6 +117,20 @@ def test_numbered_periods_divide_the_day(rows, count, last, first):
     assert (read[0][0], read[-1][0]) == ("2024-01-10T00:00:00", f"2024-01-11T{last}:00")
     if count > 24:
         assert rows(csv(["date", "n", "mw"], *body), time="date,n")["data"] == read
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date,period", "2024-01-{},SP{}"),
+        ("date,slot", "2024-01-{},{}"),
+        ("year,month,day,period", "2024,1,{},{}"),
+    ],
+)
+def test_periods_may_have_a_prefix_or_follow_the_parts_of_a_date(rows, header, row):
+    body = [[row.format(10 + n // 48, n % 48 + 1), n] for n in range(96)]
+    read = rows(csv([header, "mw"], *body))["data"]
+    assert (len(read), read[49]) == (96, ("2024-01-11T00:30:00", 49))
 
 
 @pytest.mark.parametrize(("day", "count"), [("2023-03-26", 46), ("2023-10-29", 50)])
@@ -142,6 +175,11 @@ def test_the_labels_of_a_wide_table_can_name_its_series(rows):
     assert list(rows(text, series="shop,item")) == ["n/x", "s/x"]
 
 
+def test_numbers_name_the_rows_under_numbered_weeks(rows):
+    text = csv(["Store", *(f"Week {n}" for n in range(1, 5))], [7, 1, 2, 3, 4], [9, 5, 6, 7, 8])
+    assert {name: read[-1] for name, read in rows(text).items()} == {"7": (4, 4), "9": (4, 8)}
+
+
 @pytest.mark.parametrize(("first", "labels"), [("date", DAYS[:3]), ("when", MONTHS[:3])])
 def test_numbered_columns_beside_times_are_not_steps(rows, first, labels):
     text = csv(
@@ -163,7 +201,7 @@ def test_places_across_dates_are_named_by_their_words_and_not_their_coordinates(
 
 
 @pytest.mark.parametrize(
-    ("yes", "no"), [("True", "False"), ("yes", "NO"), ("Y", "N"), ("t", "f"), ("x", "")]
+    ("yes", "no"), [("True", "False"), ("yes", "NO"), ("Y", "N"), ("t", "f"), ("x", ""), ("✓", "")]
 )
 def test_an_input_may_be_true_or_false(reading, yes, no):
     text = csv(
@@ -212,6 +250,12 @@ def test_a_prometheus_reply_has_a_series_for_each_set_of_labels(rows, indent):
     read = rows(json.dumps(reply, indent=indent))
     assert read == dict.fromkeys(['load{host="a",job="n"}', '{host="b"}'], expected)
     assert list(rows(json.dumps(result[:1]))) == ['load{host="a",job="n"}']
+
+
+def test_the_results_of_an_instant_query_are_not_taken_for_one_series(rows):
+    result = [{"metric": {"job": job}, "value": [1709251200, "1"]} for job in "ab"]
+    reply = {"status": "success", "data": {"resultType": "vector", "result": result}}
+    assert list(rows(json.dumps(reply))) == ['{job="a"}', '{job="b"}']
 
 
 def test_a_failed_or_empty_reply_is_refused(rows):
