@@ -125,6 +125,12 @@ def fiscal_year(text: str) -> tuple[int, bool] | None:
     return (year, bool(found[5])) if fits else None
 
 
+def is_fiscal_month(cell: str) -> bool:
+    """Tell whether a cell is like `Apr FY22`, whose calendar year only the rows' order shows."""
+    month, _, year = cell.partition(" ")
+    return bool(month_of(month) and are_years([year]) and not year.isdigit())
+
+
 def are_years(cells: list[str]) -> bool:
     """Tell whether most cells are calendar or fiscal years."""
     pattern = re.compile(r"(?i)(FY ?\d\d|(FY ?)?(1[5-9]|2[01])\d\d)( ?[-/–] ?\d{2,4})?")

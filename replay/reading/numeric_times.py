@@ -63,7 +63,10 @@ def clocks(columns: list[Column], table: Table) -> Times:
     cells, largest = column.labels, np.nan_to_num(column.numbers).max()
     numeric, offset = column.kind == "number", np.full(len(table), NAT)
     if numeric and minutes:
-        at = np.round(column.numbers * HOUR + minutes[0].numbers * 60 * SECOND)
+        hours, within = column.numbers, minutes[0].numbers / 60
+        if 0 < (last := last_period(minutes[0])) <= 12:  # Interval 1 of hour 1 starts the day.
+            hours, within = hours - (np.nanmin(hours) > 0), (minutes[0].numbers - 1) / last
+        at = np.round((hours + within) * HOUR)
         return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), offset, "local")
     if last_period(column) or (numeric and 24 < largest < 1.2 * len(cells)):
         return Times(_periods(day.codes, column, table), offset, "local")
@@ -125,14 +128,19 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
         days = from_parts({part: x for part, x in columns.items() if part != "hour"}, table).at
         clock = _periods(grouped([days]), columns["hour"], table)
         return Times.plain(np.where((days == NAT) | (clock == NAT), NAT, days + clock), "local")
+    if "month" in columns and "P13" in columns["month"].labels:
+        raise ReplayError(f"{columns['month']} has 13 periods, not months. Give --time none.")
     fields = {part: _part(column.labels, part)[column.codes] for part, column in columns.items()}
     # Spreadsheets often give the year only in its first row.
     given = np.where(columns["year"].empty, 0, np.arange(len(fields["year"])))
     fields["year"] = fields["year"][np.maximum.accumulate(given)]
     valid = np.all([(x >= _RANGES[p][0]) & (x <= _RANGES[p][1]) for p, x in fields.items()], axis=0)
     whole = {part: np.where(valid, each, 1).astype(np.int64) for part, each in fields.items()}
-    year = whole["year"] + (_fiscal_shift(columns["year"], whole, table) if "month" in whole else 0)
-    months = (year - 1970) * 12 + whole.get("month", whole.get("quarter", 1) * 3 - 2) - 1
+    months = (
+        (whole["year"] + _fiscal_shift(columns["year"], whole, table) - 1970) * 12
+        + whole.get("month", whole.get("quarter", 1) * 3 - 2)
+        - 1
+    )
     at = _month_starts(months)
     if "week" in whole:  # The first ISO week has the 4th of January, and day 4 was a Monday.
         fourth = at // DAY + 3
@@ -148,17 +156,18 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
 def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> Integers | int:
     """Return what turns each row's fiscal year into its calendar year. The rows' order tells."""
     known = fields["year"] > 1
-    year, month = fields["year"][known], fields["month"][known]
+    year, month = fields["year"][known], fields.get("month", np.ones(len(known), int))[known]
     fiscal = dates.fiscal_year(column.sample[0]) if column.sample else None
     # A year starts at the month before which the year changes, in either direction of the file.
     step, changes = (np.diff(month) + 6) % 12 - 6, np.diff(year) != 0
     firsts = month[1:] if step.sum() >= 0 else month[:-1]
-    starts = set(firsts[changes & (np.abs(step) == 1)].tolist())
+    stride = 1 if (step % 3).any() else 3  # Quarters may be named by their months.
+    starts = set(firsts[changes & (np.abs(step) == stride)].tolist())
     if fiscal and not starts:
         starts = set(firsts[changes].tolist() or (month[:1] if step.sum() >= 0 else month[-1:]))
-    spans_new_year = fiscal or (np.abs(np.diff(month))[~changes] == 11).any()
+    spans_new_year = fiscal or (np.abs(np.diff(month))[~changes] == 12 - stride).any()
     if len(starts) != 1 or starts == {1} or not spans_new_year:
-        if fiscal and fiscal[1]:
+        if fiscal and fiscal[1] and "month" in fields:
             raise ReplayError(
                 f"{column} holds fiscal years, and the rows do not show in which month they start. "
                 "Name the months, and list each year's in the order in which they came."
@@ -174,14 +183,14 @@ def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> 
 
 
 def _part(cells: list[str], part: str) -> Floats:
-    """Read `3`, and also `March`, `M03`, `Q3`, `03:00` or `2021-22`."""
+    """Read `3`, and also `March`, `Apr-Jun`, `M03`, `Q3`, `03:00` or `2021-22`."""
 
     def number(cell: str) -> float:
         if found := re.fullmatch(r"(?:[MPQTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
             return float(found[1]) if part != "year" else dates.full_year(int(float(found[1])))
         if part == "year" and (fiscal := dates.fiscal_year(cell)):
             return fiscal[0]
-        return (dates.month_of(cell) if part == "month" else None) or np.nan
+        return (dates.month_of(re.split("[ –-]", cell)[0]) if part == "month" else None) or np.nan
 
     return np.array([number(cell) for cell in cells], np.float64)
 

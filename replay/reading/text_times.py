@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import permutations
 from typing import get_args
 
@@ -78,12 +78,15 @@ def _split(cell: str) -> tuple[str, int, int] | None:
 
 def _iso(cells: list[str]) -> tuple[Integers, Integers, bool] | None:
     """Read a column that is wholly ISO 8601, which is the commonest kind and the quickest."""
-    with suppress(ValueError):
+    with suppress(ValueError, TypeError):
         if cells[0][4:8:3] == "--" and min(map(len, cells)) >= 10:
             times = list(map(datetime.fromisoformat, cells))
-            walls = [(each.replace(tzinfo=None) - EPOCH) // MICROSECOND for each in times]
-            offsets = np.array(list(map(datetime.utcoffset, times)), "timedelta64[us]")
-            return np.array(walls), offsets.astype(np.int64), True
+            zero = EPOCH.replace(tzinfo=times[0].tzinfo and UTC)
+            at = np.array([(each - zero) // MICROSECOND for each in times])
+            zones = list(map(datetime.utcoffset, times))
+            known = {each: NAT if each is None else each // MICROSECOND for each in set(zones)}
+            offsets = np.array(list(map(known.get, zones)))
+            return at + offsets * (offsets != NAT), offsets, True
     return None
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import ReplayError, quoted
 from ..series import Times
 from . import dates, numeric_times, text_times
+from . import vocabulary as words
 from .numeric_times import is_epoch, is_packed, is_part, last_period
 from .table import Column, ReadOptions, Table, coerce, distinct
-from .vocabulary import CLOCK_WORDS, IDENTIFIER, PARTS, TIME_WORDS, VALUE_WORDS
 
 _EARLIEST, _LATEST = np.array(["0001-01-02", "9999-12-30"], "datetime64[us]").astype(np.int64)
 _UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
@@ -27,8 +27,8 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
     if options.time:
         chosen = table.find_all(options.time, "--time")
         return chosen if len(chosen) > 1 else _with_clock(chosen[0], free)
-    free = [each for each in free if _is_timely(each) or not IDENTIFIER.search(each.name)]
-    named = [column for column in table.named(TIME_WORDS) if column in free]
+    free = [each for each in free if _is_timely(each) or not words.IDENTIFIER.search(each.name)]
+    named = [column for column in table.named(words.TIME_WORDS) if column in free]
     dated = [each for each in free if re.search(r"[\W_](date|DATE)$|.Date$", each.name)]
     named += [each for each in dated if each.kind == "number" and _is_ordered(each)]
     spare = 0 if options.value or options.counts else 1  # Columns that must be left for the value.
@@ -50,6 +50,8 @@ def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
         times = numeric_times.from_parts(named, table)
     elif rest and (numeric or dates.are_years(first.sample)):
         times = numeric_times.from_parts(dict(zip(_UNNAMED_PARTS, columns, strict=False)), table)
+    elif not rest and all(map(dates.is_fiscal_month, first.sample or [""])):
+        times = numeric_times.from_parts({"year": first, "month": first}, table)
     elif numeric:
         times = numeric_times.read(first, table)
     else:
@@ -64,7 +66,7 @@ def note_unread(table: Table, taken: list[Column]) -> None:
     for column in table.columns:
         if column.kind == "text" and column not in taken:
             figured = all(sum(map(str.isdigit, cell)) > 2 for cell in column.sample[:3])
-            if figured or column.word in TIME_WORDS:
+            if figured or column.word in words.TIME_WORDS:
                 table.note(f"kept the file's order, as {column} holds no times that can be read")
 
 
@@ -117,19 +119,19 @@ def _is_ordered(column: Column) -> bool:
 
 def _with_clock(date: Column, free: list[Column]) -> list[Column]:
     """Add the column of times of day, where the dates have none and repeat."""
-    others = [each for each in free if each is not date and each.word not in VALUE_WORDS]
+    others = [each for each in free if each is not date and each.word not in words.VALUE_WORDS]
     if dates.are_years(date.sample):
         fiscal = _named_parts([date, *others]) if date.kind == "time" else {}
         return list(fiscal.values()) or [date]
-    timed = any(":" in cell and not cell.endswith("00:00:00") for cell in date.sample)
+    timed = any(":" in cell and (dates.split(cell) or ("", 1))[1] for cell in date.sample)
     is_day = not timed and (date.kind == "time" or is_packed(date))
     if not (is_day and others and date.codes.max() + 1 < len(date.data)):
         return [date]
     for column in others:
         figures = column.kind != "time" and any(cell[0].isdigit() for cell in column.sample)
-        named = column.word in CLOCK_WORDS and figures and not is_epoch(column)
+        named = column.word in words.CLOCK_WORDS and figures and not is_epoch(column)
         if column.kind == "clock" or named:
-            minutes = [each for each in others if named and each.word in PARTS["minute"][:1]]
+            minutes = [each for each in others if named and each.word in words.PARTS["minute"][:1]]
             return [date, column, *minutes[:1]]
     return _with_period([date], others)
 
@@ -146,9 +148,9 @@ def _with_period(day: list[Column], free: list[Column]) -> list[Column]:
 def _named_parts(columns: list[Column]) -> dict[str, Column]:
     """Find the year, the parts that best divide it, and those of the day as far as they go."""
     found: dict[str, Column] = {}
-    for (part, words), column in product(PARTS.items(), columns):
+    for (part, names), column in product(words.PARTS.items(), columns):
         fiscal = part == "year" and column.kind == "time" and dates.are_years(column.sample)
-        named = column.word in words and (part == "year" or is_part(column, part))
+        named = column.word in names and (part == "year" or is_part(column, part))
         if (fiscal or named) and column not in found.values():
             found.setdefault(part, column)
     parts = ["year", *next(each for each in _DIVISIONS if set(each) <= found.keys())]
@@ -160,7 +162,11 @@ def _named_parts(columns: list[Column]) -> dict[str, Column]:
 def _by_content(free: list[Column], spare: int) -> list[Column]:
     """Find the time among columns whose names say nothing."""
     numeric = [column for column in free if column.kind == "number"]
-    if len(numeric) > spare and _is_ordered(first := numeric[0]):
+    if (
+        len(numeric) > spare
+        and _is_ordered(first := numeric[0])
+        and first.word not in words.DOCUMENT_WORDS
+    ):
         if is_packed(first):
             return _with_clock(first, free)
         if not first.name and is_part(first, "year"):

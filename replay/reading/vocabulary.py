@@ -17,15 +17,18 @@ TIME_WORDS = (
     *_words("step elapsed elapsedtime seconds millis week"),
 )
 CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
-PERIOD = re.compile(r"period|interval|halfhour|timeblock|^(slot|timeslot|sp|tp|mtu|isp|ptu)$")
+PERIOD = re.compile(
+    r"period|interval|halfhour|timeblock|timecode|^(block|slot|timeslot|sp|tp|mtu|isp|ptu)$"
+)
 """These number the equal parts of a day."""
 PARTS = {
     "year": _words("year yr yy yyyy jahr annee ano anno jaar fy fiscalyear financialyear finyear"),
     "quarter": _words("quarter qtr q quartal trimestre period fiscalquarter"),
     "month": _words(
         "month mo mon mm mn monat mois mes mese maand period monthname fiscalmonth fiscalperiod"
+        " quarter qtr"
     ),
-    "week": _words("week wk isoweek kw woche semaine"),
+    "week": _words("week wk isoweek fiscalweek kw woche semaine"),
     "day": _words("day dy dd da tag jour dia giorno dag"),
     "day of year": _words("doy dayofyear yday jday"),
     "hour": _words("hour hr hh stunde heure hora"),
@@ -44,6 +47,8 @@ IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])id|(order|invoice|receipt|ticket)[\W_]*(id|no|nr|number|#)|nummer)\W*$"
     r"|[a-z](Id|ID)$"
 )
+DOCUMENT_WORDS = _words("order invoice receipt ticket transaction")
+"""Numbers under these are serial numbers, however much they look like times."""
 COORDINATE_WORDS = _words("lat latitude lon long lng longitude")
 SERIES_WORDS = _words("uniqueid")
 """These name the series even where there is only one."""

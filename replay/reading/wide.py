@@ -8,6 +8,7 @@ import numpy as np
 from . import dates
 from .cells import kind_of
 from .table import Array, Column, ReadOptions, Table, distinct
+from .text_times import PACKED
 from .vocabulary import COORDINATE_WORDS, IDENTIFIER, PARTS, TIME_WORDS
 
 _MIN_PERIODS = 4
@@ -29,8 +30,9 @@ def periods(header: list[str]) -> tuple[str, dict[int, str]]:
     cells = dict(enumerate(_DECORATION.sub("", cell) for cell in header))
     years = {p: cell for p, cell in cells.items() if re.fullmatch(r"(1[5-9]|2[01])\d\d", cell)}
     numbered = {p: match[2] for p, cell in cells.items() if (match := _NUMBERED.fullmatch(cell))}
+    days = {p: x for p, x in cells.items() if kind_of(x) == "time" or PACKED.fullmatch(x)}
     for kind, found, strides in (
-        ("date", {p: cell for p, cell in cells.items() if kind_of(cell) == "time"}, set()),
+        ("date", days, set()),
         ("time", {p: cell for p, cell in cells.items() if kind_of(cell) == "clock"}, set()),
         ("date", years, {-1, 1, 5, 10}),
         ("step", numbered, {1}),

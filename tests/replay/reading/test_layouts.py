@@ -36,9 +36,10 @@ def test_an_order_number_is_not_the_value(rows, heading):
     assert rows(text) == {"data": [(DAYS[0], 5), (DAYS[1], 6)]}
 
 
+@pytest.mark.parametrize("heading", ["order_id", "Order"])
 @pytest.mark.parametrize("code", ["SO-20{}", "2024{:02}", "17000000{}"])
-def test_with_order_numbers_alone_the_rows_are_counted(rows, code):
-    text = csv(["order_id", "sales"], *([code.format(n), n / 2] for n in range(10, 13)))
+def test_with_order_numbers_alone_the_rows_are_counted(rows, heading, code):
+    text = csv([heading, "sales"], *([code.format(n), n / 2] for n in range(10, 13)))
     assert rows(text) == {"data": [(1, 5), (2, 5.5), (3, 6)]}
 
 
@@ -70,6 +71,9 @@ def test_fiscal_years_give_one_series_of_calendar_months(rows, form, start):
     assert rows(csv(["Year", *names, "Total"], *across)) == expected
     assert rows(csv(["Year", *names, "Total"], *across[::-1])) == expected
     assert rows(csv(["Month", *labels], *down)) == expected
+    if form != "2010":
+        joined = [[f"{month} {year}", n] for year, month, n in long]
+        assert rows(csv(["Month", "Sales"], *joined)) == expected
 
 
 def test_fiscal_years_that_do_not_show_their_start_are_refused(rows):
@@ -93,6 +97,26 @@ def test_numbered_fiscal_months_are_one_series_and_their_start_is_named(reading,
     dataset = reading(csv(["FY", heading, "Sales"], *body))
     assert [each.values.tolist() for each in dataset.series] == [list(range(36))]
     assert "fiscal years taken to start in January" in dataset.parse_summary
+
+
+@pytest.mark.parametrize("form", ["2010-11", "2010"])
+def test_quarters_that_are_named_by_their_months_are_one_series(rows, form):
+    names = ["Apr-Jun", "Jul-Sep", "Oct-Dec", "Jan-Mar"]
+    body = [[YEARS[form](2010 + n // 4), names[n % 4], 3 * n] for n in range(12)]
+    assert rows(csv(["Year", "Quarter", "y"], *body)) == {"data": months_from(2010, 4, 36)[::3]}
+
+
+def test_thirteen_periods_are_not_taken_for_months(rows):
+    text = csv(["Year", "Period", "Sales"], *([2021, f"P{n}", n / 2] for n in range(1, 14)))
+    with pytest.raises(ReplayError, match="13 periods"):
+        rows(text)
+    assert rows(text, time="none") == {"data": [(n, n / 2) for n in range(1, 14)]}
+
+
+def test_the_intervals_of_an_hour_are_not_minutes(rows):
+    body = [[DAYS[0], n // 4 + 1, n % 4 + 1, n] for n in range(96)]
+    read = rows(csv(["date", "hour", "interval", "y"], *body), time="1,2,3")["data"]
+    assert (read[0][0], read[-1][0]) == ("2024-01-10T00:00:00", "2024-01-10T23:45:00")
 
 
 def test_a_fiscal_label_of_any_length_is_a_time(rows):
@@ -123,13 +147,14 @@ def test_numbered_periods_divide_the_day(rows, count, last, first):
     ("header", "row"),
     [
         ("date,period", "2024-01-{},SP{}"),
+        ("date,period", "{}/01/2024 00:00,{}"),
         ("date,slot", "2024-01-{},{}"),
         ("year,month,day,period", "2024,1,{},{}"),
     ],
 )
 def test_periods_may_have_a_prefix_or_follow_the_parts_of_a_date(rows, header, row):
     body = [[row.format(10 + n // 48, n % 48 + 1), n] for n in range(96)]
-    read = rows(csv([header, "mw"], *body))["data"]
+    read = rows(csv([header, "mw"], *body), dates="dmy")["data"]
     assert (len(read), read[49]) == (96, ("2024-01-11T00:30:00", 49))
 
 
@@ -191,7 +216,7 @@ def test_numbered_columns_beside_times_are_not_steps(rows, first, labels):
     assert [value for _, value in rows(text, value="V2")["data"]] == [1, 2, 3]
 
 
-@pytest.mark.parametrize("heading", ["3/{}/20", "X3.{}.20", "2020-03-{}"])
+@pytest.mark.parametrize("heading", ["3/{}/20", "X3.{}.20", "202003{}", "2020-03-{}"])
 def test_places_across_dates_are_named_by_their_words_and_not_their_coordinates(rows, heading):
     places = [["", "Aland", 10, 20.1], ["North", "Bord", 30, -4.5], ["South", "Bord", 28, -5.5]]
     header = ["Province", "Country", "Lat", "Long_", *map(heading.format, range(11, 15))]
