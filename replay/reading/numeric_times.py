@@ -64,8 +64,9 @@ def clocks(columns: list[Column], table: Table) -> Times:
     numeric, offset = column.kind == "number", np.full(len(table), NAT)
     if numeric and minutes:
         hours, within = column.numbers, minutes[0].numbers / 60
-        if 0 < (last := last_period(minutes[0])) <= 12:  # Interval 1 of hour 1 starts the day.
-            hours, within = hours - (np.nanmin(hours) > 0), (minutes[0].numbers - 1) / last
+        if 0 < last_period(minutes[0]) <= 12:  # The first interval of the first hour is midnight.
+            within = minutes[0].numbers - np.nanmin(minutes[0].numbers)
+            hours, within = hours - (np.nanmin(hours) > 0), within / (np.nanmax(within) + 1)
         at = np.round((hours + within) * HOUR)
         return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), offset, "local")
     if last_period(column) or (numeric and 24 < largest < 1.2 * len(cells)):
@@ -136,11 +137,8 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
     fields["year"] = fields["year"][np.maximum.accumulate(given)]
     valid = np.all([(x >= _RANGES[p][0]) & (x <= _RANGES[p][1]) for p, x in fields.items()], axis=0)
     whole = {part: np.where(valid, each, 1).astype(np.int64) for part, each in fields.items()}
-    months = (
-        (whole["year"] + _fiscal_shift(columns["year"], whole, table) - 1970) * 12
-        + whole.get("month", whole.get("quarter", 1) * 3 - 2)
-        - 1
-    )
+    year = whole["year"] + _fiscal_shift(columns["year"], whole, table)
+    months = (year - 1970) * 12 + whole.get("month", whole.get("quarter", 1) * 3 - 2) - 1
     at = _month_starts(months)
     if "week" in whole:  # The first ISO week has the 4th of January, and day 4 was a Monday.
         fourth = at // DAY + 3

@@ -7,7 +7,7 @@ from itertools import product, takewhile
 import numpy as np
 
 from ..errors import ReplayError, quoted
-from ..series import Times
+from ..series import Floats, Times
 from . import dates, numeric_times, text_times
 from . import vocabulary as words
 from .numeric_times import is_epoch, is_packed, is_part, last_period
@@ -72,9 +72,19 @@ def note_unread(table: Table, taken: list[Column]) -> None:
 
 def is_counter(column: Column) -> bool:
     """Tell whether a column only numbers the rows."""
+    steps = _first_steps(column)
+    return len(steps) > 1 and bool((steps == 1).all())
+
+
+def _is_ordered(column: Column) -> bool:
+    """Tell whether a column's numbers mostly go one way, starting over for each series at most."""
+    steps = _first_steps(column)
+    return bool(min((steps < 0).sum(), (steps > 0).sum()) <= max(1, 0.2 * len(steps)))
+
+
+def _first_steps(column: Column) -> Floats:
     values = coerce(column.text(slice(1000)))
-    gaps = np.diff(values[~np.isnan(values)])
-    return len(gaps) > 1 and bool((gaps == 1).all())
+    return np.diff(values[~np.isnan(values)])
 
 
 def _dated(named: list[Column], free: list[Column]) -> list[Column]:
@@ -108,13 +118,6 @@ def _numbered(named: list[Column], free: list[Column], spare: int) -> list[Colum
             "to sort by it, or --time none to take the rows in file order."
         )
     return [column]
-
-
-def _is_ordered(column: Column) -> bool:
-    """Tell whether a column's numbers mostly go one way, starting over for each series at most."""
-    values = coerce(column.text(slice(1000)))
-    gaps = np.diff(values[~np.isnan(values)])
-    return bool(min((gaps < 0).sum(), (gaps > 0).sum()) <= max(1, 0.2 * len(gaps)))
 
 
 def _with_clock(date: Column, free: list[Column]) -> list[Column]:
@@ -162,11 +165,8 @@ def _named_parts(columns: list[Column]) -> dict[str, Column]:
 def _by_content(free: list[Column], spare: int) -> list[Column]:
     """Find the time among columns whose names say nothing."""
     numeric = [column for column in free if column.kind == "number"]
-    if (
-        len(numeric) > spare
-        and _is_ordered(first := numeric[0])
-        and first.word not in words.DOCUMENT_WORDS
-    ):
+    first = numeric[0] if len(numeric) > spare else None
+    if first and _is_ordered(first) and first.word not in words.DOCUMENT_WORDS:
         if is_packed(first):
             return _with_clock(first, free)
         if not first.name and is_part(first, "year"):

@@ -18,7 +18,7 @@ TIME_WORDS = (
 )
 CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
 PERIOD = re.compile(
-    r"period|interval|halfhour|timeblock|timecode|^(block|slot|timeslot|sp|tp|mtu|isp|ptu)$"
+    r"period|interval|halfhour|time(block|code|slot)|^(block|slot|sp|tp|mtu|isp|ptu)$"
 )
 """These number the equal parts of a day."""
 PARTS = {
