@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..config.model import ModelSettings
-from ..engine.times import SECOND, parse
+from ..engine.times import SECOND
 from .backtest_log import BacktestLog
 from .forecasting import SeriesForecast
 from .frame_input import Input
@@ -34,8 +34,7 @@ def backtest_frame(log: BacktestLog, *, with_cutoff: bool = False) -> pd.DataFra
 
 def forecast_frame(result: SeriesForecast) -> pd.DataFrame:
     """Return the rows of `dyfor forecast --out` for one series."""
-    timestamps = [parse(time) for time in result.times if time is not None]
-    known = pd.Series(_index(Times.of(timestamps) if timestamps else result.past_times[:0]))
+    known = pd.Series(_index(Times.parsed(result.times) or result.past_times[:0]))
     steps = range(len(result.times))
     columns = {"series": result.name, "time": known.reindex(steps), "step": np.array(steps) + 1}
     return pd.DataFrame(columns | _predictions(result.predictions, result.settings))
@@ -43,11 +42,11 @@ def forecast_frame(result: SeriesForecast) -> pd.DataFrame:
 
 def as_nixtla(frame: pd.DataFrame, given: Input, dataset: Dataset, settings: ModelSettings) -> Any:
     """Rename the columns as statsforecast does, with ids and times that join onto the caller's."""
-    level = f"{round(100 * settings.model.interval, 6):g}"
+    level = f"{100 * settings.model.interval:g}"
     names = {"series": "unique_id", "time": "ds", "cutoff": "cutoff", "actual": "y"}
     names |= {"forecast": MODEL, "lower": f"{MODEL}-lo-{level}", "upper": f"{MODEL}-hi-{level}"}
     for each in levels_of(settings.model.quantiles):
-        names[quantile_column(each)] = f"{MODEL}-q-{round(100 * float(each), 6):g}"
+        names[quantile_column(each)] = f"{MODEL}-q-{100 * float(each):g}"
     present = [name for name in names if name in frame]
     frame = frame.loc[frame["forecast"].notna(), present].rename(columns=names)
     like = {}  # The caller's own column for each of the result's, whose type it should have.

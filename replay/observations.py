@@ -7,7 +7,6 @@ import numpy as np
 from ..config.model import ModelSettings
 from ..engine.messages import Observation, Time
 from ..engine.resampler import bar_start
-from ..engine.times import parse
 from .series import Floats, Integers, Times, TimeSeries
 
 
@@ -21,7 +20,7 @@ class Observations:
         self._steps = np.arange(len(series) + len(series.plan_times))
         self._ahead = series.ahead
         if series.ahead and settings.resample.active:
-            keys = np.append(self._keys(series.times), self._keys(series.plan_times))
+            keys = self._keys(series.times, series.plan_times)
             self._steps = np.unique(keys, return_inverse=True)[1]
             self._ahead = {name: _by_step(x, self._steps) for name, x in series.ahead.items()}
 
@@ -49,22 +48,20 @@ class Observations:
         series = self._series
         if not self._ahead:
             return {}
-        keys = np.append(self._keys(series.times), self._keys(series.plan_times))
-        timestamps = [parse(time) for time in times if time is not None]
-        if len(timestamps) < len(times):  # With no calendar, the rows can only be taken in turn.
+        if None in times:  # With no calendar, the rows can only be taken in turn.
             start = self._steps[: len(series)].max() + 1
             planned = {name: each[start : start + len(times)] for name, each in self._ahead.items()}
         else:
+            keys = self._keys(series.times, series.plan_times)
             steps = dict(zip(keys.tolist(), self._steps.tolist(), strict=True))
-            wanted = [steps.get(key, -1) for key in self._keys(Times.of(timestamps)).tolist()]
+            wanted = [steps.get(key, -1) for key in self._keys(Times.parsed(times)).tolist()]
             planned = {name: np.append(x, np.nan)[wanted] for name, x in self._ahead.items()}
         return {name: _until_missing(each) for name, each in planned.items()}
 
-    def _keys(self, times: Times) -> Integers:
+    def _keys(self, *columns: Times) -> Integers:
         """Return the time of the step that each row belongs to."""
-        return np.array(
-            [bar_start(each, self._settings).at for each in times.timestamps()], np.int64
-        )
+        timestamps = (each for times in columns for each in times.timestamps())
+        return np.array([bar_start(each, self._settings).at for each in timestamps], np.int64)
 
 
 def _by_step(values: Floats, steps: Integers) -> Floats:

@@ -1,18 +1,18 @@
 """What a sequence of positions earns, as in chapter 4 of Moskowitz (2016)."""
 
 import math
+from calendar import SATURDAY
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from ..engine.signals import accrued, growth
-from ..engine.times import DAY, STEP_YEAR, TRADING_DAYS, YEAR
+from ..engine.times import DAY, STEP_YEAR, TRADING_DAYS, YEAR, weekday
 from .accuracy import mean, ratio
 from .series import Floats, Integers, Times
 
 _CIVIL_YEAR = 365.25 * DAY
-_THURSDAY = 3  # The weekday of day 0.
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,14 @@ def periods_per_year(times: Times) -> float:
     gaps = np.diff(times.at)
     if span >= _CIVIL_YEAR or np.median(gaps) > DAY:
         return ratio(steps * _CIVIL_YEAR, span)
+    if gaps.max() < DAY / 6:  # It is always open.
+        return ratio(steps * _CIVIL_YEAR, span)
     # Under a year, the share of nights and weekends in the file is not their share of a year.
     days, rows = np.unique((times.at + times.offset) // DAY, return_counts=True)
-    always_open = gaps.max() < DAY / 6
-    weekends = ((days + _THURSDAY) % 7 == 5).any()
-    if always_open or weekends:
-        return ratio(steps * _CIVIL_YEAR, span) if always_open else 365.25 * _full_day(rows)
-    return TRADING_DAYS * float(np.median(rows[(days + _THURSDAY) % 7 < 5]))
+    weekdays = np.array([weekday(day) for day in days.tolist()])
+    if SATURDAY in weekdays:
+        return 365.25 * _full_day(rows)
+    return TRADING_DAYS * float(np.median(rows[weekdays < SATURDAY]))
 
 
 def _full_day(rows: Integers) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..engine.calendars import Calendar, infer
 from ..engine.messages import Time
-from ..engine.times import SECOND, Timestamp
+from ..engine.times import SECOND, Timestamp, parse
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -43,6 +43,11 @@ class Times:
         at, offset = np.array([(m.at, m.offset) for m in timestamps], np.int64).reshape(-1, 2).T
         forms = {timestamp.form for timestamp in timestamps}
         return cls(at, offset, max(forms, key=get_args(Form).index, default="step"))
+
+    @classmethod
+    def parsed(cls, times: Sequence[Time | None]) -> Self:
+        """Gather the times of a message's steps, without those that have none."""
+        return cls.of([parse(time) for time in times if time is not None])
 
     def __len__(self) -> int:
         return len(self.at)

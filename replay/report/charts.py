@@ -7,7 +7,7 @@ import numpy as np
 
 from ...config.model import ModelSettings
 from ...engine.scores import UNUSUAL
-from ...engine.times import SECOND, parse
+from ...engine.times import SECOND
 from ..baselines import naive_forecasts
 from ..forecasting import SeriesForecast
 from ..scoring import Evaluation
@@ -68,7 +68,7 @@ def forecast_data(result: SeriesForecast, points: int) -> dict[str, Any]:
     recent = max(3 * horizon, 60)
     whole = max(len(values) - min(recent, max(points, horizon)), 0)
     rows = np.append(_thinned(values[:whole], 0, points), np.arange(whole, len(values)))
-    future = Times.of([parse(time) for time in result.times if time is not None])
+    future = Times.parsed(result.times)
     if len(future) < horizon:  # With no calendar, the steps are drawn a usual gap apart.
         gaps = np.diff(np.unique(past.at[-200:]))
         gap = np.median(gaps) if len(gaps) else SECOND
@@ -108,7 +108,7 @@ def _common(times: Times, settings: ModelSettings) -> dict[str, Any]:
 
 
 def _interval(share: float) -> str:
-    return f"{round(100 * share, 6):g}% interval"
+    return f"{100 * share:g}% interval"
 
 
 def _axis(times: Times) -> Floats:
