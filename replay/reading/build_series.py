@@ -1,7 +1,7 @@
 """From a table to series in time order."""
 
 from collections import Counter
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +34,9 @@ def build_series(table: Table, name: str, options: ReadOptions) -> Dataset:
                 end = len(rows) - valued[::-1].argmax()
                 kept = slice(end) if valued[:end].all() else valued  # A slice copies nothing.
                 at = times[rows] if roles.time else Times.counting(len(rows))
-                series = TimeSeries(own, at[kept], cells[kept], plan_times=at[end:])
+                inputs = _inputs(rows[kept], rows[end:], roles, others)
                 owners[rows[kept], place] = len(every)
-                every.append(_with_inputs(series, rows[kept], rows[end:], roles, others))
+                every.append(TimeSeries(own, at[kept], cells[kept], plan_times=at[end:], **inputs))
     if len({each.name for each in every}) < len(every):
         raise ReplayError("Two series get the same name. Give other columns to --series.")
     if events["moved"]:
@@ -52,8 +52,9 @@ def _groups(columns: list[Column], rows: Integers) -> list[Integers]:
     """Split rows by their series, in order of first appearance."""
     if not columns:
         return [rows]
-    keys = (grouped([each.codes for each in columns]) if columns[1:] else columns[0].codes)[rows]
-    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    codes = grouped([each.codes for each in columns]) if columns[1:] else columns[0].codes
+    keys = codes.astype(np.min_scalar_type(codes.max()))[rows]  # Small integers sort much faster.
+    order = np.argsort(keys, kind="stable")
     groups = np.split(rows[order], np.cumsum(np.bincount(keys)))
     return sorted(filter(len, groups), key=lambda group: group[0])
 
@@ -68,9 +69,9 @@ def _in_order(
 ) -> Integers:
     """Put a series' rows in time order, unless a grace period is to do that as it would live."""
     at = times.at[rows]
-    gaps = np.diff(at)
-    if (gaps > 0).all():
+    if (at[1:] > at[:-1]).all():
         return rows
+    gaps = np.diff(at)
     if (gaps < 0).sum() > (gaps > 0).sum():
         table.note("newest first")
         rows, at, gaps = rows[::-1], at[::-1], -gaps[::-1]
@@ -93,20 +94,19 @@ def _in_order(
     return rows
 
 
-def _with_inputs(
-    series: TimeSeries, rows: Integers, plan: Integers, roles: Roles, numbers: dict[Column, Floats]
-) -> TimeSeries:
-    """Add the inputs of the rows that have values, and of the plan after them."""
-    return replace(
-        series,
-        inputs={name: numbers[each][rows] for name, each in roles.inputs.items()},
-        ahead={name: numbers[each][np.append(rows, plan)] for name, each in roles.ahead.items()},
-        announced={
+def _inputs(
+    rows: Integers, plan: Integers, roles: Roles, numbers: dict[Column, Floats]
+) -> dict[str, Any]:
+    """Return a series' fields of inputs, for the rows that have values and the plan after them."""
+    return {
+        "inputs": {name: numbers[each][rows] for name, each in roles.inputs.items()},
+        "ahead": {name: numbers[each][np.append(rows, plan)] for name, each in roles.ahead.items()},
+        "announced": {
             name: np.column_stack([numbers[each][rows] for each in steps])
             for name, steps in roles.announced.items()
         },
-        risk_free=numbers[roles.risk_free][rows] if roles.risk_free else None,
-    )
+        "risk_free": numbers[roles.risk_free][rows] if roles.risk_free else None,
+    }
 
 
 def _headline(series: list[TimeSeries], roles: Roles) -> str:

@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import replace
+from itertools import accumulate, islice
 from typing import Any
 from warnings import catch_warnings
 
@@ -16,31 +17,32 @@ from .vocabulary import GROUP_WORDS, SERIES_WORDS
 
 MIN_SIZE = 2**20  # A smaller file is read in less time than pandas takes to load.
 SAMPLE = 500  # So many lines are taken from the top, and as many from all the rest.
+_NOT_DATA = ("#", "/", "%", "=", "\ufeff")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+(Z|[-+][\d:]+)?)?")
 
 
 def table_of(data: bytes, options: ReadOptions) -> Table | None:
     """Return the table in UTF-8 text, or None unless each line below the header is a row of it."""
-    array = np.frombuffer(data, np.uint8)[: len(data) - len(data[-99:]) + len(data[-99:].rstrip())]
-    starts = np.concatenate([[0], np.flatnonzero(array == ord("\n")) + 1, [len(array)]])
-    count = len(starts) - 1
-    chosen = sorted({*range(min(SAMPLE, count)), *range(0, count, count // SAMPLE + 1), count - 1})
+    if b"\0" in data or (b"=" in data and b'="' in data):
+        return None
+    body, end = io.BytesIO(data), len(data) - len(data[-99:]) + len(data[-99:].rstrip())
+    starts = {0, *accumulate(map(len, islice(body, SAMPLE)))}
+    starts |= {data.rfind(b"\n", 0, end * n // SAMPLE) + 1 for n in range(1, SAMPLE + 1)}
+    chosen = sorted(start for start in starts if start < end)
     try:
-        lines = (data[starts[n] : starts[n + 1]].decode() for n in chosen)
+        lines = (data[at : data.find(b"\n", at) + 1 or None].decode() for at in chosen)
         sample = delimited.table_of(lines, options)
         first = int(sample.lines[0])
-        regular = np.array_equal(sample.lines, np.arange(first, len(chosen) + 1))
-        comments = np.isin(array[starts[first - 1 : -1]], list(b"#/%=\xef")).any()
-        if not regular or comments or b"\0" in data or (b"=" in data and b'="' in data):
+        if not np.array_equal(sample.lines, np.arange(first, len(chosen) + 1)):
             return None
-        body = io.BytesIO(data)
-        body.seek(starts[first - 1])
+        body.seek(chosen[first - 1])
         with catch_warnings(action="ignore"):  # Times that pandas cannot parse stay text.
             table = _parse(body, sample, options)
     except (ReplayError, ValueError):  # The general path will read it, or name the cause.
         return None
-    whole = len(table.columns[0].data) == count - first + 1
-    return replace(table, lines=np.arange(first, count + 1)) if whole else None
+    rows, left = np.arange(first, data.count(b"\n", 0, end) + 2), table.columns[0]
+    comments = not left.typed and any(cell.startswith(_NOT_DATA) for cell in left.labels)
+    return replace(table, lines=rows) if len(left.data) == len(rows) and not comments else None
 
 
 def _parse(body: io.BytesIO, sample: Table, options: ReadOptions) -> Table:

@@ -132,7 +132,7 @@ def _drop_sentinels(values: Floats, column: Column, table: Table) -> None:
         if not ends:
             break
         rest, suspects = rest[~np.isin(rest, ends)], suspects + ends
-    if not ((low < rest) & (rest < high)).any():  # Two values do not show what is usual.
+    if not (suspects and ((low < rest) & (rest < high)).any()):  # Two values show no usual range.
         return
     for suspect in sorted(suspects):
         below = suspect < min(low - (high - low), 2 * low) or suspect < -90 < 0 <= low

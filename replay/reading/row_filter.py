@@ -55,7 +55,8 @@ def inputs(table: Table, column: Column, rows: Mask, options: ReadOptions) -> Fl
 
 def _timed(table: Table, column: Column, times: Times, valued: Mask) -> Mask:
     timed, coarser = is_time(times), times.at == COARSER
-    below = np.logical_and.accumulate(~timed[::-1])[::-1]
+    below = np.zeros(len(table), bool)
+    below[len(table) - timed[::-1].argmax() :] = True
     lost = ~timed & ~coarser
     footer = below & (np.count_nonzero(below & lost & valued) <= _FOOTER)
     _refuse_many(table, column, lost & valued & ~footer, timed, "times")

@@ -88,10 +88,11 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Cells that are not empty, in order, from all along the column."""
-        filled = np.flatnonzero(~self.empty)
+        cells = self.data[~self.empty] if self.empty.any() else self.data
         # An even stride could fall on one series only, where several take turns.
-        places = np.random.default_rng(0).integers(len(filled) or 1, size=_SAMPLE)
-        return self.text(filled if len(filled) <= _SAMPLE else filled[np.unique(places)])
+        places = np.random.default_rng(0).integers(len(cells) or 1, size=_SAMPLE)
+        chosen = cells if len(cells) <= _SAMPLE else cells[np.unique(places)]
+        return list(map(text_of, chosen.tolist()))
 
     @cached_property
     def kind(self) -> Kind:
