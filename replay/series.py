@@ -1,4 +1,4 @@
-"""TimeSeries as they are held between a file and the engine."""
+"""Series as they are held between a file and the engine."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..engine.calendars import Calendar, infer
 from ..engine.messages import Time
-from ..engine.times import SECOND, Timestamp
+from ..engine.times import SECOND, Timestamp, parse
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -30,7 +30,7 @@ class Times:
     @classmethod
     def plain(cls, at: NDArray[Any], form: Form) -> Self:
         """Return times that have no offset."""
-        return cls(at.astype(np.int64), np.zeros(len(at), np.int64), form)
+        return cls(np.asarray(at, np.int64), np.broadcast_to(np.int64(0), len(at)), form)
 
     @classmethod
     def counting(cls, count: int) -> Self:
@@ -43,6 +43,11 @@ class Times:
         at, offset = np.array([(m.at, m.offset) for m in timestamps], np.int64).reshape(-1, 2).T
         forms = {timestamp.form for timestamp in timestamps}
         return cls(at, offset, max(forms, key=get_args(Form).index, default="step"))
+
+    @classmethod
+    def parsed(cls, times: Sequence[Time | None]) -> Self:
+        """Gather the times of a message's steps, without those that have none."""
+        return cls.of([parse(time) for time in times if time is not None])
 
     def __len__(self) -> int:
         return len(self.at)
@@ -93,7 +98,7 @@ class Dataset:
     """All the series of a file."""
 
     series: list[TimeSeries]
-    series_index: Integers
+    series_index: NDArray[np.int32]
     """For each row of the stream, which series it belongs to."""
     parse_summary: str
     """One line on how the file was read."""

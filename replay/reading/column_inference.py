@@ -54,7 +54,9 @@ def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
     if len(inputs) + len(ahead) + len(announced) > MAX_INPUTS:
         raise ReplayError(f"A series may have at most {MAX_INPUTS} inputs.")
     given = table.find_all(options.value, "--value")
-    roles = Roles(given, [], [], inputs, ahead, announced, _risk_free(table, options))
+    in_messages = [x for x in table.columns if x.name == "risk_free" and table.delimiter is None]
+    rates = [table.find(options.risk_free, "--risk-free")] if options.risk_free else in_messages
+    roles = Roles(given, [], [], inputs, ahead, announced, next(iter(rates), None))
     taken = [*given, *roles.explanatory]
     series = table.find_all(options.series, "--series")
     series = series if options.series else _series_by_name(table, taken)
@@ -67,7 +69,7 @@ def assign(table: Table, options: ReadOptions) -> tuple[Roles, Times]:
     if time and not options.series:
         others = taken + time + table.named(words.VALUE_WORDS)
         series = _series_by_times(table, times, timed, series, others)
-    values = given or [_value(table, series + time, taken)]
+    values = given or [_value(table, series + time, taken, options.counts and bool(time))]
     if not time:
         time_columns.note_unread(table, taken + series)
     if set(values) & set(ahead.values()):
@@ -84,14 +86,7 @@ def _inputs(table: Table, wanted: Names, flag: str, prefix: str) -> dict[str, Co
     return inputs
 
 
-def _risk_free(table: Table, options: ReadOptions) -> Column | None:
-    if options.risk_free:
-        return table.find(options.risk_free, "--risk-free")
-    in_messages = (each for each in table.columns if each.name == "risk_free")
-    return next(in_messages, None) if table.delimiter is None else None
-
-
-def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Column:
+def _value(table: Table, taken: list[Column], explanatory: list[Column], counts: bool) -> Column:
     """Return the column that is named like the value, or the only one that could be it."""
     free = [column for column in table.columns if column not in taken]
     numeric = [column for column in free if column.kind == "number" and column not in explanatory]
@@ -105,6 +100,9 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
         ]
         likely = [column for column in numeric if not _is_bookkeeping(column)] or numeric
         likely = [column for column in likely if len(set(column.sample)) > 1] or likely
+    if counts and len(likely) != 1:
+        table.note("took each row as one event")
+        return Column(0, "events", np.ones(len(table)), ["events"])
     if len(likely) == len(table.columns) == 2 and table.delimiter == "," and not likely[0].name:
         raise ReplayError("Give --value 1 or 2 for two columns, or --decimal , if they are one.")
     if sum(kind_of(x.name) == "time" or bool(month_of(x.name)) for x in likely) > 3:
@@ -114,7 +112,10 @@ def _value(table: Table, taken: list[Column], explanatory: list[Column]) -> Colu
             f"Several columns hold numbers. Name one or more with --value: {choices(likely)}."
         )
     if not likely:
-        raise ReplayError(f"No column of values was found among {choices(table.columns)}.")
+        raise ReplayError(
+            f"No column of values was found among {choices(table.columns)}. "
+            "To count rows that have times, give --aggregate count and a bar such as --every 1d."
+        )
     if others := [column for column in numeric if column is not likely[0]]:
         table.note(f"left {counted(len(others), 'other column')} of numbers (see --value)")
     return likely[0]
@@ -145,20 +146,17 @@ def _series_by_times(
         keys = [times.at[rows], *codes]
         return int(rows.sum() - grouped(keys).max() - 1)
 
-    before = 0 if (np.diff(times.at) > 0).all() else repeats(known)
-    if before <= _CROWDED * rows.sum():
-        return known
     labels = [
         column
         for column in table.columns
-        if column not in taken + known
-        and column.kind in ("text", "number")
-        and column.is_code
-        and 1 < np.count_nonzero(np.bincount(column.codes[rows])) <= rows.sum() / 2
+        if column not in taken + known and column.kind in ("text", "number") and column.is_code
     ]
+    before = repeats(known) if labels and (np.diff(times.at) <= 0).any() else 0
+    if before <= _CROWDED * rows.sum():
+        return known
+    labels = [x for x in labels if 1 < len(np.unique(x.codes[rows])) <= rows.sum() / 2]
     labels.sort(key=lambda column: column.kind != "text")
-    telling = [column for column in labels if repeats([*known, column]) <= 0.02 * before]
-    for column in telling:
+    for column in (each for each in labels if repeats([*known, each]) <= 0.02 * before):
         # Numbers that take turns within a day may be its hours, so they must come in blocks.
         worded = any(letter.isalpha() for letter in column.sample[0])
         if worded or np.count_nonzero(np.diff(column.codes[rows])) < len(column.labels):

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import ReplayError, listed, quoted
 from ..series import Floats, Mask
-from .cells import PLAIN, is_missing, split_number
+from .cells import PLAIN, is_missing, parse_number
 from .table import Column, ReadOptions, Table, coerce
 
 _VOTES = 500
 _NINES = re.compile(r"-9{2,}(\.9+|\.0)?|-9\.99+|9{4,}(\.9+|\.0)?|9{3}\.9+")
-_FILL_VALUE = 9.96921e36  # NetCDF's.
-_BOOLEANS = dict.fromkeys("true t yes y on wahr ja vrai oui si sí sim x 1".split(), 1.0)  # noqa: SIM905
+_FILL = 9.96921e36  # NetCDF's fill value.
+_BOOLEANS = dict.fromkeys("true t yes y on wahr ja vrai oui si sí sim x ✓ ✔ 1".split(), 1.0)  # noqa: SIM905
 _BOOLEANS |= dict.fromkeys("false f no n off falsch nein faux non não nee 0".split(), 0.0)  # noqa: SIM905
 
 
@@ -26,8 +26,8 @@ def read(column: Column, table: Table, options: ReadOptions) -> tuple[Floats, Ma
         values, unreadable = column.numbers.copy(), np.zeros(len(table), bool)
     else:
         cells = ["" if cell in own else cell for cell in column.labels]
-        if _is_boolean(column):
-            values = _booleans(cells, column, table)
+        if (flags := _booleans(cells, column, table)) is not None:
+            values = flags
         else:
             values = _parse(cells, options.decimal or _decimal_mark(column, table), column, table)
         unreadable, holes = np.isnan(values), np.flatnonzero(np.isnan(values))
@@ -49,14 +49,13 @@ def is_plain(column: Column, table: Table, options: ReadOptions) -> bool:
     return plain and not dotted and (options.decimal or _decimal_mark(column, table)) == "."
 
 
-def _is_boolean(column: Column) -> bool:
+def _booleans(cells: list[str], column: Column, table: Table) -> Floats | None:
+    """Read a column of the like of yes and no, or return None if it is not one."""
     words = {cell.lower() for cell in column.sample}
     # Beside other values, an x marks a missing one and is no tick.
     words = {word for word in words if not is_missing(word)} or words & {"x"}
-    return words <= _BOOLEANS.keys() and not words <= {"0", "1"}
-
-
-def _booleans(cells: list[str], column: Column, table: Table) -> Floats:
+    if not words <= _BOOLEANS.keys() or words <= {"0", "1"}:
+        return None
     values = np.array([_BOOLEANS.get(cell.lower(), np.nan) for cell in cells])
     if "" in cells and not (values == 0).any():  # A flag is often set or else left blank.
         table.note(f"took the empty cells of {column} as 0")
@@ -73,9 +72,10 @@ def _parse(cells: list[str], mark: str, column: Column, table: Table) -> Floats:
     values = np.full(len(cells), np.nan)
     units: dict[str, str] = {}
     for row, cell in enumerate(cells):
-        if (numeral := split_number(cell)) and mark in numeral.marks:
-            values[row] = numeral.value(mark)
-            units.setdefault(numeral.unit, cell)
+        readings, unit = parse_number(cell)
+        if mark in readings:
+            values[row] = readings[mark]
+            units.setdefault(unit, cell)
     bare = units.pop("", None)
     if len(units) > 1:
         examples = listed(map(quoted, units.values()))
@@ -89,7 +89,7 @@ def _parse(cells: list[str], mark: str, column: Column, table: Table) -> Floats:
 def _decimal_mark(column: Column, table: Table) -> str:
     """Infer the mark from the column, else from its neighbours, else from the delimiter."""
     marked = [cell for cell in column.labels if "," in cell or "." in cell]
-    doubtful = next((cell for cell in marked[:_VOTES] if split_number(cell)), None)
+    doubtful = next((cell for cell in marked[:_VOTES] if parse_number(cell)[0]), None)
     if doubtful is None or (table.delimiter is None and "," not in doubtful):
         return "."
     others = [cell for each in table.columns if each.kind == "number" for cell in each.sample]
@@ -110,7 +110,7 @@ def _decimal_mark(column: Column, table: Table) -> str:
 
 def _vote(cells: list[str]) -> str | None:
     """Return the mark that most of the cells which allow only one have."""
-    telling = (each.marks for each in map(split_number, cells) if each and len(each.marks) == 1)
+    telling = (min(marks) for marks, _ in map(parse_number, cells) if len(marks) == 1)
     votes = Counter(islice(telling, _VOTES))
     return votes.most_common(1)[0][0] if votes else None
 
@@ -125,13 +125,15 @@ def _like_thousands(column: Column) -> bool:
 
 def _drop_sentinels(values: Floats, column: Column, table: Table) -> None:
     """Blank the values such as -999 that lie far from all the others."""
-    distinct = np.unique(values[~np.isnan(values)])
-    ends = {*distinct[:3].tolist(), *distinct[-3:].tolist()}
-    suspects = [x for x in ends if _NINES.fullmatch(repr(x)) or abs(x / _FILL_VALUE - 1) < 1e-5]
-    rest = distinct[~np.isin(distinct, suspects)]
-    if len(rest) < 3:
+    rest, suspects = values, list[float]()
+    while True:
+        low, high = float(np.nanmin(rest, initial=np.inf)), float(np.nanmax(rest, initial=-np.inf))
+        ends = [x for x in {low, high} if _NINES.fullmatch(str(x)) or abs(x / _FILL - 1) < 1e-5]
+        if not ends:
+            break
+        rest, suspects = rest[~np.isin(rest, ends)], suspects + ends
+    if not (suspects and ((low < rest) & (rest < high)).any()):  # Two values show no usual range.
         return
-    low, high = float(rest[0]), float(rest[-1])
     for suspect in sorted(suspects):
         below = suspect < min(low - (high - low), 2 * low) or suspect < -90 < 0 <= low
         if below or suspect > 3 * max(high, -low):

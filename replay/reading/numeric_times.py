@@ -10,13 +10,14 @@ from ..errors import ReplayError
 from ..series import Floats, Integers, Times
 from . import dates
 from .cells import PLAIN
-from .table import Column, Table, coerce
-from .text_times import NAT, PACKED, local_form, split_all
+from .dates import NAT
+from .table import Column, Table, coerce, grouped
+from .text_times import PACKED, local_form, split_all
 from .vocabulary import DATE_WORDS, PARTS, PERIOD
 
 _DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
 _SERIAL_OF_1970 = 25569
-_MICROSECONDS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
+_MICROSECONDS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 _RANGES = {"year": (1, 9998), "quarter": (1, 4), "month": (1, 12), "week": (1, 53)}
 _RANGES |= {"day": (1, 31), "day of year": (1, 366), "hour": (0, 24)}
 _RANGES |= {"minute": (0, 59), "second": (0, 60)}
@@ -48,38 +49,52 @@ def is_part(column: Column, part: str) -> bool:
     return 2 * len(read) > len(values) and _mostly(((read >= low) & (read <= high)).tolist())
 
 
-def clocks(day: Column, column: Column, minutes: Column | None, table: Table) -> Times:
-    """Read times of day, hours, packed times such as 930, or the numbered periods of each day."""
-    cells, numbers = column.labels, np.nan_to_num(column.numbers)
-    largest = numbers.max()
-    if column.kind != "number":
-        cells = [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
-    elif minutes:
-        at = np.round(column.numbers * HOUR + minutes.numbers * 60 * SECOND)
-        return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), np.full(len(at), NAT), "local")
-    elif (PERIOD.search(column.word) and largest <= 1500) or 24 < largest < 1.2 * len(cells):
-        return Times(_periods(day, column, table), np.full(len(table), NAT), "local")
-    else:
+def last_period(column: Column) -> float:
+    """Return the highest of a day's periods, such as 48 or SP48, or 0 if these are not periods."""
+    if not PERIOD.search(column.word) or column.kind not in ("number", "text"):
+        return 0
+    last = float(np.nanmax(_part(column.labels, "period"), initial=0))
+    return last if last <= 1500 else 0
+
+
+def clocks(columns: list[Column], table: Table) -> Times:
+    """Read what follows a date: times of day, hours, packed times such as 930, or its periods."""
+    day, column, *minutes = columns
+    cells, largest = column.labels, np.nan_to_num(column.numbers).max()
+    numeric, offset = column.kind == "number", np.full(len(table), NAT)
+    if numeric and minutes:
+        hours, within = column.numbers, minutes[0].numbers / 60
+        if 0 < last_period(minutes[0]) <= 12:  # The first interval of the first hour is midnight.
+            within = minutes[0].numbers - np.nanmin(minutes[0].numbers)
+            hours, within = hours - (np.nanmin(hours) > 0), within / (np.nanmax(within) + 1)
+        at = np.round((hours + within) * HOUR)
+        return Times(np.nan_to_num(at, nan=NAT).astype(np.int64), offset, "local")
+    if last_period(column) or (numeric and 24 < largest < 1.2 * len(cells)):
+        return Times(_periods(day.codes, column, table), offset, "local")
+    if numeric:
         width = 2 if largest <= 24 else 4 if largest <= 2400 else 6
         cells = [f"{cell.removesuffix('.0').zfill(width):0<6}" for cell in cells]
+    else:
+        cells = [cell.partition("-")[0].strip() for cell in cells]  # Of 10:00-10:15, the start.
     _, clock, offset = split_all([f"2000-01-01 {cell}" for cell in cells])
     return Times(clock[column.codes], offset[column.codes], "local")
 
 
-def _periods(day: Column, column: Column, table: Table) -> Integers:
+def _periods(days: Integers, column: Column, table: Table) -> Integers:
     """Return when each numbered period starts, given that a usual day's periods fill it."""
-    periods = np.nan_to_num(column.numbers - (np.nanmin(column.numbers) > 0), nan=-1).astype(int)
-    counts = np.zeros(len(day.labels), np.int64)
-    np.maximum.at(counts, day.codes, periods + 1)
-    usual = int(np.argmax(np.bincount(counts[day.codes])))
+    numbers = _part(column.labels, "period")[column.codes]
+    periods = np.nan_to_num(numbers - (np.nanmin(numbers) > 0), nan=-1).astype(int)
+    counts = np.zeros(days.max() + 1, np.int64)
+    np.maximum.at(counts, days, periods + 1)
+    usual = int(np.argmax(np.bincount(counts[days])))
     usual = {23: 24, 25: 24, 46: 48, 50: 48, 92: 96, 100: 96}.get(usual, usual)
     if not usual or 1440 % usual or counts.max() > usual * 25 / 24:
         raise ReplayError(f"The periods in {column} do not divide a day. Write times of day.")
     table.note(f"took {column} to count periods of {1440 // usual} minutes")
     # A day on which the clocks change has an hour's periods more or less, early in the morning.
     length = DAY // usual
-    at, extra = periods * length, counts[day.codes] * length - DAY
-    extra[(np.abs(extra) != HOUR) | (extra < 0) & (day.codes == day.codes[-1])] = 0
+    at, extra = periods * length, counts[days] * length - DAY
+    extra[(np.abs(extra) != HOUR) | (extra < 0) & (days == days[-1])] = 0
     return np.where(periods < 0, NAT, at - extra * (at >= np.where(extra > 0, 2 * HOUR, HOUR)))
 
 
@@ -110,13 +125,19 @@ def read(column: Column, table: Table) -> Times:
 
 def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
     """Put times together from a column of years and columns of smaller units."""
+    if "hour" in columns and last_period(columns["hour"]):
+        days = from_parts({part: x for part, x in columns.items() if part != "hour"}, table).at
+        clock = _periods(grouped([days]), columns["hour"], table)
+        return Times.plain(np.where((days == NAT) | (clock == NAT), NAT, days + clock), "local")
+    if "month" in columns and "P13" in columns["month"].labels:
+        raise ReplayError(f"{columns['month']} has 13 periods, not months. Give --time none.")
     fields = {part: _part(column.labels, part)[column.codes] for part, column in columns.items()}
     # Spreadsheets often give the year only in its first row.
     given = np.where(columns["year"].empty, 0, np.arange(len(fields["year"])))
     fields["year"] = fields["year"][np.maximum.accumulate(given)]
     valid = np.all([(x >= _RANGES[p][0]) & (x <= _RANGES[p][1]) for p, x in fields.items()], axis=0)
     whole = {part: np.where(valid, each, 1).astype(np.int64) for part, each in fields.items()}
-    year = whole["year"] + (_fiscal_shift(columns["year"], whole, table) if "month" in whole else 0)
+    year = whole["year"] + _fiscal_shift(columns["year"], whole, table)
     months = (year - 1970) * 12 + whole.get("month", whole.get("quarter", 1) * 3 - 2) - 1
     at = _month_starts(months)
     if "week" in whole:  # The first ISO week has the 4th of January, and day 4 was a Monday.
@@ -125,7 +146,7 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
     at = at + (whole.get("day", whole.get("day of year", 1)) - 1) * DAY
     if "day" in whole:
         valid &= at < _month_starts(months + 1)
-    for part in whole.keys() & {"hour", "minute", "second"}:
+    for part in whole.keys() & _MICROSECONDS.keys():
         at = at + np.round(np.where(valid, fields[part], 0) * _MICROSECONDS[part]).astype(np.int64)
     return Times.plain(np.where(valid, at, NAT), local_form(at[valid]))
 
@@ -133,21 +154,24 @@ def from_parts(columns: Mapping[str, Column], table: Table) -> Times:
 def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> Integers | int:
     """Return what turns each row's fiscal year into its calendar year. The rows' order tells."""
     known = fields["year"] > 1
-    year, month = fields["year"][known], fields["month"][known]
+    year, month = fields["year"][known], fields.get("month", np.ones(len(known), int))[known]
     fiscal = dates.fiscal_year(column.sample[0]) if column.sample else None
     # A year starts at the month before which the year changes, in either direction of the file.
     step, changes = (np.diff(month) + 6) % 12 - 6, np.diff(year) != 0
     firsts = month[1:] if step.sum() >= 0 else month[:-1]
-    starts = set(firsts[changes & (np.abs(step) == 1)].tolist())
+    stride = 1 if (step % 3).any() else 3  # Quarters may be named by their months.
+    starts = set(firsts[changes & (np.abs(step) == stride)].tolist())
     if fiscal and not starts:
         starts = set(firsts[changes].tolist() or (month[:1] if step.sum() >= 0 else month[-1:]))
-    spans_new_year = fiscal or (np.abs(np.diff(month))[~changes] == 11).any()
+    spans_new_year = fiscal or (np.abs(np.diff(month))[~changes] == 12 - stride).any()
     if len(starts) != 1 or starts == {1} or not spans_new_year:
-        if fiscal and fiscal[1]:
+        if fiscal and fiscal[1] and "month" in fields:
             raise ReplayError(
                 f"{column} holds fiscal years, and the rows do not show in which month they start. "
                 "Name the months, and list each year's in the order in which they came."
             )
+        if fiscal or column.word.startswith("f"):
+            table.note("fiscal years taken to start in January")
         return 0
     [start] = starts
     named_by_end = not fiscal[1] if fiscal else column.word.startswith("f")
@@ -157,14 +181,14 @@ def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> 
 
 
 def _part(cells: list[str], part: str) -> Floats:
-    """Read `3`, and also `March`, `M03`, `Q3`, `03:00` or `2021-22`."""
+    """Read `3`, and also `March`, `Apr-Jun`, `M03`, `Q3`, `03:00` or `2021-22`."""
 
     def number(cell: str) -> float:
-        if found := re.fullmatch(r"[MQTW]?(\d+(\.\d+)?)(:00)?", cell):
+        if found := re.fullmatch(r"(?:[MPQTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
             return float(found[1]) if part != "year" else dates.full_year(int(float(found[1])))
         if part == "year" and (fiscal := dates.fiscal_year(cell)):
             return fiscal[0]
-        return (dates.month_of(cell) if part == "month" else None) or np.nan
+        return (dates.month_of(re.split("[ –-]", cell)[0]) if part == "month" else None) or np.nan
 
     return np.array([number(cell) for cell in cells], np.float64)
 

@@ -9,15 +9,13 @@ from typing import get_args
 
 import numpy as np
 
-from ...engine.times import DAY, EPOCH, MICROSECOND
+from ...engine.times import DAY, EPOCH, MICROSECOND, to_day
 from ..errors import ReplayError, quoted
 from ..series import Form, Integers, Mask, Times
 from . import dates
-from .dates import Day, Grain
+from .dates import NAT, Day, Grain
 from .table import Column, ReadOptions, Table
 
-NAT = np.iinfo(np.int64).min
-"""Stands for a time that could not be read."""
 COARSER = NAT + 1
 """Stands for a year among months: statistics offices list several frequencies in one column."""
 
@@ -33,30 +31,27 @@ _REGULAR = 6  # Usual gaps that the longest may span: a weekend with holidays is
 def read(column: Column, clocks: Times | None, table: Table, options: ReadOptions) -> Times:
     """Read a column of dates, with their own times of day or `clocks`. A bad cell gives `NAT`."""
     if column.data.dtype.kind == "M":
-        zoned = column.offset is not None
-        offset = np.zeros(len(table), np.int64) if column.offset is None else column.offset
-        at, offset = column.data.astype(np.int64) - offset, np.where(zoned, offset, NAT)
+        wall = column.data.view(np.int64)
+        offset = np.broadcast_to(NAT, len(wall)) if column.offset is None else column.offset
     else:
         cells = list(map(unpacked, column.labels)) if column.kind == "number" else column.labels
-        at, offset, dated = _iso(cells) or _written(cells, column, table, options)
-        at, offset = at[column.codes], offset[column.codes]
+        wall, offset, dated = _iso(cells) or _written(cells, column, table, options)
+        wall, offset = wall[column.codes], offset[column.codes]
         if not dated:  # Times of day alone count the seconds from the first midnight.
-            at[at != NAT] = np.unwrap(at[at != NAT], period=DAY)
-            return Times.plain(at, "step")
+            wall[wall != NAT] = np.unwrap(wall[wall != NAT], period=DAY)
+            return Times.plain(wall, "step")
     if clocks:
-        wall = (at + np.where(offset == NAT, 0, offset)) // DAY * DAY + clocks.at
+        wall = np.where((wall > COARSER) & (clocks.at != NAT), wall // DAY * DAY + clocks.at, NAT)
         offset = np.where(clocks.offset == NAT, offset, clocks.offset)
-        valid = (at > COARSER) & (clocks.at != NAT)
-        at = np.where(valid, wall - np.where(offset == NAT, 0, offset), NAT)
-    valid = at > COARSER
-    has_zone = valid & (offset != NAT)
-    if has_zone.any() and (valid & ~has_zone).any():
+    zoned, naive = (wall > COARSER) & (offset != NAT), (wall > COARSER) & (offset == NAT)
+    if not zoned.any():
+        return Times.plain(wall, local_form(wall if naive.all() else wall[naive]))
+    if naive.any():
         raise ReplayError(
-            f"{column} has times with an offset ({table.first(has_zone, column)}) and without "
-            f"({table.first(valid & ~has_zone, column)}). Write them all in one way."
+            f"{column} has times with an offset ({table.first(zoned, column)}) and without "
+            f"({table.first(naive, column)}). Write them all in one way."
         )
-    form = "zoned" if has_zone.any() else local_form(at[valid])
-    return Times(at, np.where(has_zone, offset, 0), form)
+    return Times(wall - offset * zoned, offset * zoned, "zoned")
 
 
 def unpacked(cell: str) -> str:
@@ -69,16 +64,15 @@ def unpacked(cell: str) -> str:
 
 def split_all(cells: list[str]) -> tuple[list[str | None], Integers, Integers]:
     """Return each cell's date, time of day and offset. What it lacks is None or `NAT`."""
-    written = [_split(cell) or (None, NAT, None) for cell in cells]
-    offsets = [NAT if each[2] is None else each[2] for each in written]
-    return [each[0] for each in written], np.array([e[1] for e in written]), np.array(offsets)
+    days, clocks, offsets = np.array([_split(x) or (None, NAT, NAT) for x in cells], object).T
+    return days.tolist(), clocks.astype(np.int64), offsets.astype(np.int64)
 
 
-def _split(cell: str) -> tuple[str, int, int | None] | None:
+def _split(cell: str) -> tuple[str, int, int] | None:
     """Take a date and its time of day apart separately where possible, since each recurs."""
     day, _, rest = cell.partition(" ")
-    if ":" in rest and dates.readings(day) and (clock := dates.split(rest)) and not clock.date:
-        return day, clock.clock, clock.offset
+    if ":" in rest and dates.readings(day) and (clock := dates.split(rest)) and not clock[0]:
+        return day, clock[1], clock[2]
     return dates.split(cell)
 
 
@@ -90,22 +84,23 @@ def _iso(cells: list[str]) -> tuple[Integers, Integers, bool] | None:
             zero = EPOCH.replace(tzinfo=times[0].tzinfo and UTC)
             at = np.array([(each - zero) // MICROSECOND for each in times])
             zones = list(map(datetime.utcoffset, times))
-            offsets = {each: NAT if each is None else each // MICROSECOND for each in set(zones)}
-            return at, np.array(list(map(offsets.get, zones))), True
+            known = {each: NAT if each is None else each // MICROSECOND for each in set(zones)}
+            offsets = np.array(list(map(known.get, zones)))
+            return at + offsets * (offsets != NAT), offsets, True
     return None
 
 
 def _written(
     cells: list[str], column: Column, table: Table, options: ReadOptions
 ) -> tuple[Integers, Integers, bool]:
-    """Return the cells' times and offsets, and whether any of them has a date."""
+    """Return the cells' wall-clock times and offsets, and whether any of them has a date."""
     written, clock, offset = split_all(cells)
     distinct = [text for text in dict.fromkeys(written) if text is not None]
     if distinct == [""]:
         return clock, offset, False
     # Only the whole column tells the fiscal years 2010-11 and 2011-12 from November and December.
-    fiscal = len(distinct) > 1 and all(len(x) == 7 and dates.fiscal_year(x) for x in distinct)
-    texts = [text[:4] for text in distinct] if fiscal else distinct
+    fiscal = all(re.fullmatch(r"\d{4}.\d\d", x) and dates.fiscal_year(x) for x in distinct)
+    texts = [text[:4] for text in distinct] if fiscal and len(distinct) > 1 else distinct
     meanings = [dates.readings(text) for text in texts]
     order = options.dates or _order(meanings, distinct, column)
     if any(order in each for each in meanings):
@@ -114,10 +109,7 @@ def _written(
     starts = np.where(_coarser(days), COARSER, _midnights(days)).tolist()
     known: dict[str | None, int] = dict(zip(distinct, starts, strict=True))
     midnight = np.array([known.get(text, NAT) for text in written])
-    at = np.where(
-        midnight > COARSER, midnight + clock - np.where(offset == NAT, 0, offset), midnight
-    )
-    return at, offset, True
+    return np.where(midnight > COARSER, midnight + clock, midnight), offset, True
 
 
 def is_time(times: Times) -> Mask:
@@ -127,7 +119,7 @@ def is_time(times: Times) -> Mask:
 
 def local_form(at: Integers) -> Form:
     """Return the form of times with no offset, which are plain dates if all are at midnight."""
-    return "local" if (at % DAY).any() else "date"
+    return "local" if (at // DAY * DAY != at).any() else "date"
 
 
 def _order(meanings: list[dict[str, Day]], texts: list[str], column: Column) -> str:
@@ -177,19 +169,13 @@ def _coarser(days: list[Day | None]) -> list[bool]:
 
 
 def _midnights(days: Sequence[Day | None]) -> Integers:
-    years = _centuries(sorted({day.year for day in days if day and day.year < 100}))
+    """Return when days start. Years of two digits get the centuries that keep them together."""
+    short = sorted({day.start.year % 100 for day in days if day and day.short}) or [0]
+    last = dates.full_year(short[int(np.diff(short, append=short[0] + 100).argmax())])
     midnights = np.full(len(days), NAT)
     for row, day in enumerate(days):
         with suppress(ValueError):  # The 29th of February 1900.
             if day:
-                midnights[row] = (day.date(years.get(day.year, day.year)) - EPOCH.date()).days * DAY
+                year = last - (last - day.start.year) % 100 if day.short else day.start.year
+                midnights[row] = to_day(day.start.replace(year)) * DAY
     return midnights
-
-
-def _centuries(short_years: list[int]) -> dict[int, int]:
-    """Give two-digit years the centuries that keep them together."""
-    if not short_years:
-        return {}
-    gaps = np.diff(short_years, append=short_years[0] + 100)
-    last = short_years[int(gaps.argmax())]
-    return {year: dates.full_year(last) - (last - year) % 100 for year in short_years}

@@ -2,18 +2,20 @@
 
 import re
 from dataclasses import replace
+from itertools import product, takewhile
 
 import numpy as np
 
 from ..errors import ReplayError, quoted
-from ..series import Times
+from ..series import Floats, Times
 from . import dates, numeric_times, text_times
-from .numeric_times import is_epoch, is_packed, is_part
+from . import vocabulary as words
+from .numeric_times import is_epoch, is_packed, is_part, last_period
 from .table import Column, ReadOptions, Table, coerce, distinct
-from .vocabulary import CLOCK_WORDS, IDENTIFIER, PARTS, PERIOD, TIME_WORDS, VALUE_WORDS
 
 _EARLIEST, _LATEST = np.array(["0001-01-02", "9999-12-30"], "datetime64[us]").astype(np.int64)
 _UNNAMED_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DIVISIONS = [["month", "day"], ["day of year"], ["week"], ["month"], ["quarter"], []]
 _UNMISTAKABLE = ("ds", "date", "datetime", "timestamp", "time", "datum")
 
 
@@ -25,11 +27,11 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
     if options.time:
         chosen = table.find_all(options.time, "--time")
         return chosen if len(chosen) > 1 else _with_clock(chosen[0], free)
-    free = [each for each in free if _is_timely(each) or not IDENTIFIER.search(each.name)]
-    named = [column for column in table.named(TIME_WORDS) if column in free]
+    free = [each for each in free if _is_timely(each) or not words.IDENTIFIER.search(each.name)]
+    named = [column for column in table.named(words.TIME_WORDS) if column in free]
     dated = [each for each in free if re.search(r"[\W_](date|DATE)$|.Date$", each.name)]
     named += [each for each in dated if each.kind == "number" and _is_ordered(each)]
-    spare = 0 if options.value else 1  # Columns that must be left for the value.
+    spare = 0 if options.value or options.counts else 1  # Columns that must be left for the value.
     found = _dated(named, free) or _numbered(named, free, spare) or _by_content(free, spare)
     for column in () if found else named:
         if column.word in _UNMISTAKABLE and column.kind == "text":
@@ -42,23 +44,21 @@ def choose(table: Table, options: ReadOptions, taken: list[Column]) -> list[Colu
 
 def read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     """Read the chosen columns. A row with no readable time gets `NAT`."""
-    times = _read(columns, table, options)
-    beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
-    return replace(times, at=np.where(beyond, text_times.NAT, times.at))
-
-
-def _read(columns: list[Column], table: Table, options: ReadOptions) -> Times:
     first, *rest = columns
+    numeric = first.kind == "number" and not is_packed(first)
     if rest and len(named := _named_parts(columns)) == len(columns):
-        return numeric_times.from_parts(named, table)
-    if rest and (
-        dates.are_years(first.sample) or (first.kind == "number" and not is_packed(first))
-    ):
-        return numeric_times.from_parts(dict(zip(_UNNAMED_PARTS, columns, strict=False)), table)
-    if first.kind == "number" and not is_packed(first):
-        return numeric_times.read(first, table)
-    clocks = numeric_times.clocks(first, rest[0], [*rest, None][1], table) if rest else None
-    return text_times.read(first, clocks, table, options)
+        times = numeric_times.from_parts(named, table)
+    elif rest and (numeric or dates.are_years(first.sample)):
+        times = numeric_times.from_parts(dict(zip(_UNNAMED_PARTS, columns, strict=False)), table)
+    elif not rest and all(map(dates.is_fiscal_month, first.sample or [""])):
+        times = numeric_times.from_parts({"year": first, "month": first}, table)
+    elif numeric:
+        times = numeric_times.read(first, table)
+    else:
+        clocks = numeric_times.clocks(columns, table) if rest else None
+        times = text_times.read(first, clocks, table, options)
+    beyond = text_times.is_time(times) & ((times.at < _EARLIEST) | (times.at > _LATEST))
+    return replace(times, at=np.where(beyond, dates.NAT, times.at)) if beyond.any() else times
 
 
 def note_unread(table: Table, taken: list[Column]) -> None:
@@ -66,33 +66,40 @@ def note_unread(table: Table, taken: list[Column]) -> None:
     for column in table.columns:
         if column.kind == "text" and column not in taken:
             figured = all(sum(map(str.isdigit, cell)) > 2 for cell in column.sample[:3])
-            if figured or column.word in TIME_WORDS:
+            if figured or column.word in words.TIME_WORDS:
                 table.note(f"kept the file's order, as {column} holds no times that can be read")
 
 
 def is_counter(column: Column) -> bool:
     """Tell whether a column only numbers the rows."""
+    steps = _first_steps(column)
+    return len(steps) > 1 and bool((steps == 1).all())
+
+
+def _is_ordered(column: Column) -> bool:
+    """Tell whether a column's numbers mostly go one way, starting over for each series at most."""
+    steps = _first_steps(column)
+    return bool(min((steps < 0).sum(), (steps > 0).sum()) <= max(1, 0.2 * len(steps)))
+
+
+def _first_steps(column: Column) -> Floats:
     values = coerce(column.text(slice(1000)))
-    gaps = np.diff(values[~np.isnan(values)])
-    return len(gaps) > 1 and bool((gaps == 1).all())
+    return np.diff(values[~np.isnan(values)])
 
 
 def _dated(named: list[Column], free: list[Column]) -> list[Column]:
     """Find dates, whole or in parts."""
-    timely = [*named, *filter(_is_timely, free), *filter(_has_days, free), *free]
-    written = [column for column in dict.fromkeys(timely) if column.kind == "time"]
+    with_days = [each for each in free if len(re.findall(r"\d+", "".join(each.sample[:1]))) > 2]
+    likely = dict.fromkeys([*named, *filter(_is_timely, free), *with_days, *free])
+    written = [column for column in likely if column.kind == "time"]
     written += filter(is_packed, named)
     # A constant column is likely the export's own date, or the start of its range.
     varied = [column for column in written if len(set(column.sample)) > 1]
     if days := [column for column in varied if not dates.are_years(column.sample)]:
         return _with_clock(days[0], free)
     if len(parts := _named_parts(free)) > 1:
-        return list(parts.values())
+        return _with_period(list(parts.values()), free if list(parts)[-1] == "day" else [])
     return _with_clock((varied or written)[0], free) if written else []
-
-
-def _has_days(column: Column) -> bool:
-    return any(len(re.findall(r"\d+", cell)) > 2 for cell in column.sample[:1])
 
 
 def _is_timely(column: Column) -> bool:
@@ -113,72 +120,53 @@ def _numbered(named: list[Column], free: list[Column], spare: int) -> list[Colum
     return [column]
 
 
-def _is_ordered(column: Column) -> bool:
-    """Tell whether a column's numbers mostly go one way, starting over for each series at most."""
-    values = coerce(column.text(slice(1000)))
-    gaps = np.diff(values[~np.isnan(values)])
-    return bool(min((gaps < 0).sum(), (gaps > 0).sum()) <= max(1, 0.2 * len(gaps)))
-
-
 def _with_clock(date: Column, free: list[Column]) -> list[Column]:
     """Add the column of times of day, where the dates have none and repeat."""
-    others = [each for each in free if each is not date and each.word not in VALUE_WORDS]
+    others = [each for each in free if each is not date and each.word not in words.VALUE_WORDS]
     if dates.are_years(date.sample):
-        return (
-            list(_named_parts([date, *others]).values() or [date])
-            if date.kind == "time"
-            else [date]
-        )
-    timed = any(":" in cell and not cell.endswith("00:00:00") for cell in date.sample)
-    if (
-        timed
-        or not others
-        or not (date.kind == "time" or is_packed(date))
-        or date.codes.max() + 1 == len(date.data)
-    ):
+        fiscal = _named_parts([date, *others]) if date.kind == "time" else {}
+        return list(fiscal.values()) or [date]
+    timed = any(":" in cell and (dates.split(cell) or ("", 1))[1] for cell in date.sample)
+    is_day = not timed and (date.kind == "time" or is_packed(date))
+    if not (is_day and others and date.codes.max() + 1 < len(date.data)):
         return [date]
     for column in others:
         figures = column.kind != "time" and any(cell[0].isdigit() for cell in column.sample)
-        named = column.word in CLOCK_WORDS and figures and not is_epoch(column)
+        named = column.word in words.CLOCK_WORDS and figures and not is_epoch(column)
         if column.kind == "clock" or named:
-            minutes = [each for each in others if named and each.word in PARTS["minute"][:1]]
+            minutes = [each for each in others if named and each.word in words.PARTS["minute"][:1]]
             return [date, column, *minutes[:1]]
-    periods = [each for each in others if PERIOD.search(each.word) and each.kind == "number"]
-    periods = [each for each in periods if distinct([date, each]) > 2 * distinct([date])]
-    return [date, *[e for e in periods if 23 <= np.nanmax(e.numbers) <= len(e.labels)][:1]]
+    return _with_period([date], others)
+
+
+def _with_period(day: list[Column], free: list[Column]) -> list[Column]:
+    """Add the column that numbers the periods of each day, if there is one."""
+    for column in free:
+        whole = 23 <= last_period(column) <= len(column.labels)
+        if whole and distinct([*day, column]) > 2 * distinct(day):
+            return [*day, column]
+    return day
 
 
 def _named_parts(columns: list[Column]) -> dict[str, Column]:
-    """Find the year, and each smaller unit that makes sense under those found before it."""
-    needs = {"day": {"month"}, "hour": {"day", "day of year"}, "minute": {"hour"}}
-    needs |= {"second": {"minute"}}
-    parts: dict[str, Column] = {}
-    for part, words in PARTS.items():
-        if part in needs and not needs[part] & parts.keys():
-            continue
-        for column in columns:
-            fiscal = column.kind == "time" and dates.are_years(column.sample)
-            if part == "year":
-                fits = column.word in words or fiscal
-            else:
-                fits = column.word in words and is_part(column, part)
-            if fits and column not in parts.values():
-                parts.setdefault(part, column)
-    if "day" in parts:
-        parts.pop("day of year", None)
-    if parts.keys() & {"day", "day of year"}:
-        parts.pop("week", None)
-    if parts.keys() & {"week", "day of year"}:
-        parts.pop("month", None)
-    if parts.keys() & {"month", "week", "day of year"}:
-        parts.pop("quarter", None)
-    return parts if "year" in parts else {}
+    """Find the year, the parts that best divide it, and those of the day as far as they go."""
+    found: dict[str, Column] = {}
+    for (part, names), column in product(words.PARTS.items(), columns):
+        fiscal = part == "year" and column.kind == "time" and dates.are_years(column.sample)
+        named = column.word in names and (part == "year" or is_part(column, part))
+        if (fiscal or named) and column not in found.values():
+            found.setdefault(part, column)
+    parts = ["year", *next(each for each in _DIVISIONS if set(each) <= found.keys())]
+    if parts[-1].startswith("day"):
+        parts += takewhile(found.__contains__, ("hour", "minute", "second"))
+    return {part: found[part] for part in parts} if "year" in found else {}
 
 
 def _by_content(free: list[Column], spare: int) -> list[Column]:
     """Find the time among columns whose names say nothing."""
     numeric = [column for column in free if column.kind == "number"]
-    if len(numeric) > spare and _is_ordered(first := numeric[0]):
+    first = numeric[0] if len(numeric) > spare else None
+    if first and _is_ordered(first) and first.word not in words.DOCUMENT_WORDS:
         if is_packed(first):
             return _with_clock(first, free)
         if not first.name and is_part(first, "year"):

@@ -30,9 +30,16 @@ def test_an_order_number_is_not_a_time(rows, heading, code):
     assert [time for time, _ in rows(text)["data"]] == DAYS
 
 
+@pytest.mark.parametrize("heading", ["Order #", "Bestellnummer"])
+def test_an_order_number_is_not_the_value(rows, heading):
+    text = csv([heading, "day", "sales"], [1903, DAYS[0], 5], [1911, DAYS[1], 6])
+    assert rows(text) == {"data": [(DAYS[0], 5), (DAYS[1], 6)]}
+
+
+@pytest.mark.parametrize("heading", ["order_id", "Order"])
 @pytest.mark.parametrize("code", ["SO-20{}", "2024{:02}", "17000000{}"])
-def test_with_order_numbers_alone_the_rows_are_counted(rows, code):
-    text = csv(["order_id", "sales"], *([code.format(n), n / 2] for n in range(10, 13)))
+def test_with_order_numbers_alone_the_rows_are_counted(rows, heading, code):
+    text = csv([heading, "sales"], *([code.format(n), n / 2] for n in range(10, 13)))
     assert rows(text) == {"data": [(1, 5), (2, 5.5), (3, 6)]}
 
 
@@ -64,6 +71,9 @@ def test_fiscal_years_give_one_series_of_calendar_months(rows, form, start):
     assert rows(csv(["Year", *names, "Total"], *across)) == expected
     assert rows(csv(["Year", *names, "Total"], *across[::-1])) == expected
     assert rows(csv(["Month", *labels], *down)) == expected
+    if form != "2010":
+        joined = [[f"{month} {year}", n] for year, month, n in long]
+        assert rows(csv(["Month", "Sales"], *joined)) == expected
 
 
 def test_fiscal_years_that_do_not_show_their_start_are_refused(rows):
@@ -79,6 +89,39 @@ def test_fiscal_quarters_are_one_series_in_order(rows):
     across = csv(["Year", "Q1", "Q2", "Q3", "Q4"], ["2021-22", 0, 1, 2, 3], ["2022-23", 4, 5, 6, 7])
     expected = {"data": [(time, n / 3) for time, n in months_from(2021, 1, 24)[::3]]}
     assert rows(apart) == rows(joined) == rows(across) == expected
+
+
+@pytest.mark.parametrize(("heading", "month"), [("Period", "P{:02}"), ("Fiscal Month", "{}")])
+def test_numbered_fiscal_months_are_one_series_and_their_start_is_named(reading, heading, month):
+    body = [[f"FY{2021 + n // 12}", month.format(n % 12 + 1), n] for n in range(36)]
+    dataset = reading(csv(["FY", heading, "Sales"], *body))
+    assert [each.values.tolist() for each in dataset.series] == [list(range(36))]
+    assert "fiscal years taken to start in January" in dataset.parse_summary
+
+
+@pytest.mark.parametrize("form", ["2010-11", "2010"])
+def test_quarters_that_are_named_by_their_months_are_one_series(rows, form):
+    names = ["Apr-Jun", "Jul-Sep", "Oct-Dec", "Jan-Mar"]
+    body = [[YEARS[form](2010 + n // 4), names[n % 4], 3 * n] for n in range(12)]
+    assert rows(csv(["Year", "Quarter", "y"], *body)) == {"data": months_from(2010, 4, 36)[::3]}
+
+
+def test_thirteen_periods_are_not_taken_for_months(rows):
+    text = csv(["Year", "Period", "Sales"], *([2021, f"P{n}", n / 2] for n in range(1, 14)))
+    with pytest.raises(ReplayError, match="13 periods"):
+        rows(text)
+    assert rows(text, time="none") == {"data": [(n, n / 2) for n in range(1, 14)]}
+
+
+def test_the_intervals_of_an_hour_are_not_minutes(rows):
+    body = [[DAYS[0], n // 4 + 1, n % 4 + 1, n] for n in range(96)]
+    read = rows(csv(["date", "hour", "interval", "y"], *body), time="1,2,3")["data"]
+    assert (read[0][0], read[-1][0]) == ("2024-01-10T00:00:00", "2024-01-10T23:45:00")
+
+
+def test_a_fiscal_label_of_any_length_is_a_time(rows):
+    assert rows("when,y\nQ1 FY21,0\nQ2 FY21,3\n") == {"data": months_from(2021, 1, 4)[::3]}
+    assert rows("when,y\nFY 2021,0\nFY 2022,12\n") == {"data": months_from(2021, 1, 13)[::12]}
 
 
 def test_years_by_months_for_several_places_give_a_series_for_each_place(rows):
@@ -98,6 +141,21 @@ def test_numbered_periods_divide_the_day(rows, count, last, first):
     assert (read[0][0], read[-1][0]) == ("2024-01-10T00:00:00", f"2024-01-11T{last}:00")
     if count > 24:
         assert rows(csv(["date", "n", "mw"], *body), time="date,n")["data"] == read
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date,period", "2024-01-{},SP{}"),
+        ("date,period", "{}/01/2024 00:00,{}"),
+        ("date,slot", "2024-01-{},{}"),
+        ("year,month,day,period", "2024,1,{},{}"),
+    ],
+)
+def test_periods_may_have_a_prefix_or_follow_the_parts_of_a_date(rows, header, row):
+    body = [[row.format(10 + n // 48, n % 48 + 1), n] for n in range(96)]
+    read = rows(csv([header, "mw"], *body), dates="dmy")["data"]
+    assert (len(read), read[49]) == (96, ("2024-01-11T00:30:00", 49))
 
 
 @pytest.mark.parametrize(("day", "count"), [("2023-03-26", 46), ("2023-10-29", 50)])
@@ -142,6 +200,11 @@ def test_the_labels_of_a_wide_table_can_name_its_series(rows):
     assert list(rows(text, series="shop,item")) == ["n/x", "s/x"]
 
 
+def test_numbers_name_the_rows_under_numbered_weeks(rows):
+    text = csv(["Store", *(f"Week {n}" for n in range(1, 5))], [7, 1, 2, 3, 4], [9, 5, 6, 7, 8])
+    assert {name: read[-1] for name, read in rows(text).items()} == {"7": (4, 4), "9": (4, 8)}
+
+
 @pytest.mark.parametrize(("first", "labels"), [("date", DAYS[:3]), ("when", MONTHS[:3])])
 def test_numbered_columns_beside_times_are_not_steps(rows, first, labels):
     text = csv(
@@ -153,7 +216,7 @@ def test_numbered_columns_beside_times_are_not_steps(rows, first, labels):
     assert [value for _, value in rows(text, value="V2")["data"]] == [1, 2, 3]
 
 
-@pytest.mark.parametrize("heading", ["3/{}/20", "X3.{}.20", "2020-03-{}"])
+@pytest.mark.parametrize("heading", ["3/{}/20", "X3.{}.20", "202003{}", "2020-03-{}"])
 def test_places_across_dates_are_named_by_their_words_and_not_their_coordinates(rows, heading):
     places = [["", "Aland", 10, 20.1], ["North", "Bord", 30, -4.5], ["South", "Bord", 28, -5.5]]
     header = ["Province", "Country", "Lat", "Long_", *map(heading.format, range(11, 15))]
@@ -163,7 +226,7 @@ def test_places_across_dates_are_named_by_their_words_and_not_their_coordinates(
 
 
 @pytest.mark.parametrize(
-    ("yes", "no"), [("True", "False"), ("yes", "NO"), ("Y", "N"), ("t", "f"), ("x", "")]
+    ("yes", "no"), [("True", "False"), ("yes", "NO"), ("Y", "N"), ("t", "f"), ("x", ""), ("✓", "")]
 )
 def test_an_input_may_be_true_or_false(reading, yes, no):
     text = csv(
@@ -214,6 +277,12 @@ def test_a_prometheus_reply_has_a_series_for_each_set_of_labels(rows, indent):
     assert list(rows(json.dumps(result[:1]))) == ['load{host="a",job="n"}']
 
 
+def test_the_results_of_an_instant_query_are_not_taken_for_one_series(rows):
+    result = [{"metric": {"job": job}, "value": [1709251200, "1"]} for job in "ab"]
+    reply = {"status": "success", "data": {"resultType": "vector", "result": result}}
+    assert list(rows(json.dumps(reply))) == ['{job="a"}', '{job="b"}']
+
+
 def test_a_failed_or_empty_reply_is_refused(rows):
     with pytest.raises(ReplayError, match="reports an error: 'bad step'"):
         rows('{"status": "error", "error": "bad step"}')
@@ -257,6 +326,34 @@ def test_a_grace_period_keeps_the_files_order_and_bars_keep_every_row(rows):
     by_customer = csv(["t", "y"], *([n % 5, n] for n in range(10)))
     summed = rows(by_customer, resample=lambda _: ResampleSection(every="1s", aggregate="sum"))
     assert [value for _, value in summed["data"]] == [0, 5, 1, 6, 2, 7, 3, 8, 4, 9]
+
+
+def counting(_):
+    return ResampleSection(every="1d", aggregate="count")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        csv(["when"], *([day] for day in DAYS)),
+        csv(*([f"{day[-2:]} Jan 2024 00:00"] for day in DAYS)),
+        csv(["timestamp"], *([1704844800 + 86400 * n] for n in range(12))),
+        csv(["at", "action"], *([day, "login"] for day in DAYS)),
+        csv(["at", "bytes", "ms"], *([day, n or "", n * n] for n, day in enumerate(DAYS))),
+        json.dumps(DAYS),
+    ],
+    ids=["dates", "blanks", "epochs", "words", "several numbers", "json"],
+)
+def test_events_need_only_their_times_to_be_counted(rows, text):
+    read = rows(text, resample=counting)["data"]
+    assert [(time[:10], value) for time, value in read] == [(day, 1) for day in DAYS]
+
+
+def test_rows_are_events_only_on_request_and_with_times(rows):
+    with pytest.raises(ReplayError, match="give --aggregate count"):
+        rows(csv(["when"], *([day] for day in DAYS)))
+    with pytest.raises(ReplayError, match="Several columns hold numbers"):
+        rows("a,b\n1.5,2\n0.5,7\n3.5,1\n", resample=counting)
 
 
 def test_months_across_need_not_fill_the_year_or_have_one(rows):
