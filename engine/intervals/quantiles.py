@@ -36,7 +36,7 @@ _LOWER, _UPPER, _MISS_RATE = 1, KNOTS - 2, 0.1
 _RATIO_RATE, _RATIO_CLIP = 0.006, 6.0
 _PACE_POWER = 0.8
 _KNOT_RATE, _YOUNG_KNOT_RATE, _YOUNG_ERRORS = 0.012, 1.5, 30
-_EXCESS_RATE, _STRETCH_GAIN, _STRETCH_RANGE = 0.002, 8.0, (0.6, 2.0)
+_EXCESS_RATE, _STRETCH_GAIN, _STRETCH_RANGE = 0.004, 5.0, (0.6, 2.0)
 _MEDIAN_ERRORS = 300
 """With so many errors for each step of the band, half of the median's drift is believed."""
 _UNCERTAINTY = 0.1
@@ -75,7 +75,7 @@ def learn_band(band: BandErrors, issued: Issued, value: float) -> None:
     error, ratio = (value - issued.centre) / issued.scale, float(issued.ratio)
     band.count += 1
     held = band.knots[_LOWER] <= error / ratio / float(issued.stretch) <= band.knots[_UPPER]
-    rate = max(_EXCESS_RATE, 1 / (band.count + _YOUNG_ERRORS))
+    rate = max(_EXCESS_RATE, 3 / (band.count + _YOUNG_ERRORS))  # It forgets the warm-up.
     band.excess_misses += rate * ((not held) - _MISS_RATE - band.excess_misses)
     pace = ((band.first + band.last) / 2) ** -_PACE_POWER
     rate = pace * (_KNOT_RATE + _YOUNG_KNOT_RATE / (band.count + _YOUNG_ERRORS))

@@ -1,11 +1,14 @@
 import json
 import shutil
 
+import pytest
+
 from tests.daemon import stored
 
 
-def test_folder_of_format_1_goes_on(dyfor, tmp_path):
-    shutil.copy(stored.FOLDER / "state.sqlite", tmp_path)
+@pytest.mark.parametrize("folder", stored.FOLDERS, ids=lambda folder: folder.name)
+def test_folder_of_a_released_format_goes_on(dyfor, tmp_path, folder):
+    shutil.copy(folder / "state.sqlite", tmp_path)
     feed = stored.feed()
     feed.take(10)
     lines = b"\n".join(message for _, message in feed.sent)
