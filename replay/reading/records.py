@@ -28,6 +28,8 @@ def from_json(text: str) -> Table:
     except (ValueError, RecursionError):  # A document's first line is not complete by itself.
         whole = True
     records = _records(_parse(1, text)) if whole else list(map(_parse, lines, lines.values()))
+    if not whole and '"resultType"' in next(iter(lines.values())):  # A reply on each line.
+        records = [result for reply in records for result in _records(reply)]
     if records and all(map(_is_result, records)):
         return _from_prometheus(records)
     columns = []

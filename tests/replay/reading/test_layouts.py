@@ -277,6 +277,13 @@ def test_a_prometheus_reply_has_a_series_for_each_set_of_labels(rows, indent):
     assert list(rows(json.dumps(result[:1]))) == ['load{host="a",job="n"}']
 
 
+def test_replies_that_were_appended_to_one_file_are_joined(rows):
+    results = ([{"metric": {"job": "a"}, "value": [1709251200 + 60 * n, f"{n}"]}] for n in (1, 2))
+    replies = ({"data": {"resultType": "vector", "result": result}} for result in results)
+    expected = [("2024-03-01T00:01:00Z", 1), ("2024-03-01T00:02:00Z", 2)]
+    assert rows("\n".join(map(json.dumps, replies))) == {'{job="a"}': expected}
+
+
 def test_the_results_of_an_instant_query_are_not_taken_for_one_series(rows):
     result = [{"metric": {"job": job}, "value": [1709251200, "1"]} for job in "ab"]
     reply = {"status": "success", "data": {"resultType": "vector", "result": result}}
