@@ -4,8 +4,8 @@ This module, `network` and `connection` reach into aiokafka's internals, so its 
 """
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
@@ -58,6 +58,22 @@ async def producer(kafka: Kafka, transactional_id: str | None = None) -> AsyncIt
         finally:
             if sender := client._sender.sender_task:
                 sender.cancel()
+
+
+@contextmanager
+def transaction_step(client: Any) -> Iterator[None]:
+    """Raise the error that has ended a producer's transaction, if a step trips over it.
+
+    aiokafka learns of such an error, as of being fenced, in the background. A step that comes
+    after that is refused as if it were a mistake in the program.
+    """
+    try:
+        yield
+    except (errors.IllegalOperation, AssertionError):
+        for outcome in (client._sender.sender_task, client._txn_manager._transaction_waiter):
+            if outcome and outcome.done() and not outcome.cancelled():
+                outcome.result()
+        raise
 
 
 @asynccontextmanager

@@ -49,7 +49,8 @@ class TransactionalProducer:
 
     async def begin(self) -> None:
         """Begin a transaction."""
-        await self._producer.begin_transaction()
+        with clients.transaction_step(self._producer):
+            await self._producer.begin_transaction()
 
     async def send(self, records: Sequence[ProducerRecord]) -> int:
         """Send records, wait until the brokers have stored all, and return the last's offset."""
@@ -65,10 +66,10 @@ class TransactionalProducer:
         sent = {}
         try:
             for n, where in queue:
-                batch = batches[where][n]
-                sent[n, where] = await self._producer.send_batch(
-                    batch, where[0], partition=where[1]
-                )
+                with clients.transaction_step(self._producer):
+                    sent[n, where] = await self._producer.send_batch(
+                        batches[where][n], where[0], partition=where[1]
+                    )
             # aiokafka would commit even though a send has failed, so each must be seen to succeed.
             for (n, where), future in sent.items():
                 await _stored(future, where[0], batches[where][n].size())
@@ -83,11 +84,13 @@ class TransactionalProducer:
     async def send_offsets(self, offsets: Mapping[TopicPartition, int]) -> None:
         """Add offsets of the consumer group to the transaction."""
         marked = {where: OffsetAndMetadata(at, OFFSET_METADATA) for where, at in offsets.items()}
-        await self._producer.send_offsets_to_transaction(marked, self._kafka.group)
+        with clients.transaction_step(self._producer):
+            await self._producer.send_offsets_to_transaction(marked, self._kafka.group)
 
     async def commit(self) -> None:
         """Commit the transaction. After an error, it may or may not have been committed."""
-        await self._producer.commit_transaction()
+        with clients.transaction_step(self._producer):
+            await self._producer.commit_transaction()
 
     async def write(
         self, records: Sequence[ProducerRecord], offsets: Mapping[TopicPartition, int] | None = None

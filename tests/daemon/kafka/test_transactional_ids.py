@@ -5,12 +5,15 @@ import json
 from contextlib import closing
 
 import pytest
+from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from confluent_kafka import KafkaException
 
 from dyfor.config.kafka import Kafka
 from dyfor.daemon.kafka import recovery, topics
+from dyfor.daemon.kafka.failures import FENCED
 from dyfor.daemon.kafka.session import open_session
+from dyfor.daemon.kafka.transactions import ProducerRecord, open_producer
 from tests.daemon.kafka.world import World
 from tests.daemon.processes import until
 
@@ -63,3 +66,23 @@ def test_first_release_can_fence_us_until_our_checkpoint_keeps_it_out(world):
     asyncio.run(main())
     checkpoint = until(lambda: dict(world.read(world.state)).get("progress"))
     assert json.loads(checkpoint)["format"] > 1
+
+
+def test_every_step_of_a_producer_that_has_learnt_it_is_fenced_says_so(world):
+    """aiokafka can learn it between two steps. The daemon must then recover, and not crash."""
+    world.create(world.output, 1)
+    kafka = Kafka(brokers=world.address, group=world.group)
+    records = [ProducerRecord(world.output, 0, b"key", b"value")]
+
+    async def steps():
+        async with open_producer(kafka, world.group) as zombie:
+            await zombie.begin()
+            async with open_producer(kafka, world.group):
+                pass
+            offsets = {TopicPartition(world.output, 0): 1}
+            sends = zombie.send(records), zombie.send(records), zombie.send_offsets(offsets)
+            for step in (*sends, zombie.commit(), zombie.begin()):
+                with pytest.raises(FENCED):
+                    await step
+
+    asyncio.run(steps())
