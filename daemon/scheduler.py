@@ -10,6 +10,9 @@ from contextlib import suppress
 from .series import Resources, SeriesProcessor, Task
 
 _SLICE_SECONDS = 0.01
+_LONGEST_WAIT_SECONDS = 0.05
+_SHORT_TASK_SECONDS = 0.0007
+"""Threads that run shorter tasks at once lose more by passing the GIL than they gain."""
 
 
 class Scheduler:
@@ -18,6 +21,9 @@ class Scheduler:
     One job runs many series, because handing a job to a thread costs as much as a forecast. After
     a time slice, the job and its series both go to the back of their queues, so that a slow series
     holds up neither another series nor another partition.
+
+    While tasks are short, the process's jobs take turns, a slice each. A job waits only so long for
+    its turn, so that one which is stuck stops no other.
     """
 
     def __init__(self, resources: Resources, on_progress: Callable[[], None]) -> None:
@@ -29,7 +35,7 @@ class Scheduler:
         self.idle.set()
         self.error: BaseException | None = None
         """What made a job fail. No more tasks are run after that."""
-        self._starting = self._notified = self._halted = False
+        self._starting = self._notified = self._halted = self._tasks_are_short = False
         # The lock guards these, and the queue of each series.
         self._lock = threading.Lock()
         self._ready: deque[SeriesProcessor] = deque()
@@ -65,12 +71,24 @@ class Scheduler:
             count = min(self._resources.threads - self._jobs, len(self._ready))
             self._jobs += count
         for _ in range(count):
-            self._resources.executor.submit(self._run_slice)
+            self._resources.executor.submit(self._take_turn)
         self._check_idle()
 
-    def _run_slice(self) -> None:
+    def _take_turn(self) -> None:
+        turn = self._resources.turn
+        taken = self._tasks_are_short and turn.acquire(timeout=_LONGEST_WAIT_SECONDS)
+        try:
+            started, count = time.thread_time(), self._run_slice()
+            if count:
+                self._tasks_are_short = time.thread_time() - started < count * _SHORT_TASK_SECONDS
+        finally:
+            if taken:
+                turn.release()
+
+    def _run_slice(self) -> int:
+        """Run series until the time slice ends or none is ready, and return how many tasks."""
         deadline = time.perf_counter() + _SLICE_SECONDS
-        series, done, notify = None, 0, self._notify
+        series, done, total, notify = None, 0, 0, self._notify
         try:
             while True:
                 with self._lock:
@@ -83,15 +101,17 @@ class Scheduler:
                         self._jobs -= 1
                         break
                     if done and time.perf_counter() >= deadline:
-                        self._resources.executor.submit(self._run_slice)
-                        return
+                        self._resources.executor.submit(self._take_turn)
+                        return total
                     series = self._ready.popleft()
                 done = series.run(series.queue or deque(), deadline, notify)
+                total += done
         except BaseException as error:
             with self._lock:
                 self.error, self._halted = error, True
                 self._jobs -= 1
         self._call_on_loop(self._check_idle)
+        return total
 
     def _notify(self) -> None:
         if not self._notified:

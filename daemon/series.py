@@ -1,6 +1,7 @@
 """One series in the daemon: its forecaster, its stored state, and when to take a snapshot."""
 
 import random
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -40,6 +41,8 @@ class Resources:
         self.reconfigure = reconfigure
         self.settings, self.monitor, self.threads = settings, monitor, settings.threads
         self.executor = ThreadPoolExecutor(self.threads, "compute")
+        self.turn = threading.Lock()
+        """It is held by the job whose turn it is to run short tasks."""
         self.cache = ForecasterCache(capacity(settings.state.memory_mb))
         self.registry = SchemaRegistry(settings.registry) if settings.registry.url else None
         self.throttle = Throttle()

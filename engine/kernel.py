@@ -3,6 +3,7 @@
 | Decorator      | Use it for                                                              |
 | -------------- | ----------------------------------------------------------------------- |
 | `kernel`       | An entry point that Python calls. It is cached and releases the GIL.    |
+| `short_kernel` | The same, for one that takes microseconds, and so keeps the GIL.        |
 | `njit_noalloc` | A function that kernels call. It cannot allocate arrays.                |
 | `njit_inline`  | The same, for a small function that must be inlined into a hot loop.    |
 | `njit_view`    | A function that returns a slice of one of its arguments.                |
@@ -37,7 +38,16 @@ _HOLDS_COMPILED_CODE = re.compile(rb"^from (numba|\.+(kernel|records) import)", 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that Python calls. It is cached on disk and releases the GIL."""
-    compiled: Any = _njit(function, nogil=True, no_cfunc_wrapper=True)
+    return _entry_point(function, nogil=True)
+
+
+def short_kernel(function: Function) -> Function:
+    """Compile a `kernel` that keeps the GIL, because getting that back would take longer."""
+    return _entry_point(function, nogil=False)
+
+
+def _entry_point(function: Function, *, nogil: bool) -> Function:
+    compiled: Any = _njit(function, nogil=nogil, no_cfunc_wrapper=True)
     if compiled is not function:  # With NUMBA_DISABLE_JIT=1 it stays plain Python.
         compiled.__class__, compiled._cache = _KernelDispatcher, _KernelCache(function)
     return cast(Function, compiled)

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from ..bands import sampled_step
-from ..kernel import jitable, kernel, monomorphic, njit_noalloc
+from ..kernel import jitable, monomorphic, njit_noalloc, short_kernel
 from ..records import RecordArray
 from .quantiles import (
     KNOTS,
@@ -45,7 +45,7 @@ class Request(NamedTuple):
 
 
 @monomorphic
-@kernel
+@short_kernel
 def calibrate(
     errors: Errors,
     values: Doubles,
