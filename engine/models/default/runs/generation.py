@@ -2,7 +2,8 @@
 
 Effort follows surprise. A run earns credit at each arrival, and spends one to refit and breed. It
 earns more the shorter its window, so a run whose window was just cut breeds many generations at
-once, whereas in a calm series the runs take turns, and the top ones come first.
+once. Otherwise the runs take turns, and the top ones come first. In a mature series that is calm,
+most turns go to the short windows, which cost little and have the most to learn from one more row.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from ....records import RecordArray
 from ....simd import Matrix
 from ..features.base import Doubles
 from ..filter import FilterState
+from ..series import Series
 from ..sources import CALENDAR, ETS, TRUST, Columns, Y
 from .design import Design, read_point, rescale, tabulate
 from .fitting import Equations, Fit, add_term, eliminate, refit, set_weights
@@ -34,6 +36,8 @@ from .terminals import CONSTANT, TerminalSet
 _CREDIT_ROWS = 5.0
 """A run earns this over its rows at each arrival, and at least `_LEAST_CREDIT`."""
 _LEAST_CREDIT = 0.05
+_CALM_CREDIT, _MATURE_ROWS, _CALM_RATIO = 0.01, 500, 1.2
+"""The least credit after so many rows, while the recent errors are within this of the usual."""
 _TOP_FACTOR = 4.0
 _SURPRISE_ROWS, _SURPRISE_STEPS = 150.0, 40
 """For so many arrivals after a shift, a run that has not found its formula earns far more."""
@@ -92,7 +96,7 @@ def advance_runs(
 
     # The first rows have lags that reach back before the series.
     known = series.count - 1 - min(hyperparameters[0].lags - 1, (series.count - 1) // 4)
-    longest = _allot(state, hyperparameters, known, series.count)
+    longest = _allot(state, hyperparameters, known, series)
     rescale(state.scalers, sources, max(0, now + 1 - series.count), now + 1, offset)
     tabulate(work.design, terminals, state.scalers, columns, now - longest, now, offset)
     equations, evaluations = work.equations[0], 0
@@ -135,14 +139,15 @@ def advance_runs(
 
 @njit_noalloc
 def _allot(
-    state: Runs, hyperparameters: RecordArray[Hyperparameters], known: int, count: int
+    state: Runs, hyperparameters: RecordArray[Hyperparameters], known: int, series: Series
 ) -> int:
     """Give out credit, so that at least one run is due. Return the longest window that is."""
-    top, richest, longest = state.ensemble[0].top, state.runs[0], 0
+    top, count, first, most, longest = state.ensemble[0].top, series.count, 0, 0.0, 0
+    calm = count > _MATURE_ROWS and series.fast_error <= _CALM_RATIO * series.slow_error
     for index in range(len(state.runs)):
         run, own, live = state.runs[index], hyperparameters[index], state.solutions[index, LIVE]
         rows = min(run.window.rows, known)
-        credit = max(_LEAST_CREDIT, _CREDIT_ROWS / rows)
+        credit = max(_CALM_CREDIT if calm else _LEAST_CREDIT, _CREDIT_ROWS / rows)
         credit *= _TOP_FACTOR if index == top[0] or index == top[1] or index == top[2] else 1.0
         if abs(run.error) > _UNSOLVED * live.reach * live.unit and not own.on_ets:
             if run.since_shift < _SURPRISE_STEPS:
@@ -150,8 +155,9 @@ def _allot(
             elif count < _SURPRISE_STEPS and own.node_cost < _CHEAP_NODES:
                 credit = max(credit, _STARTING_ROWS / rows)
         run.credit += credit
-        richest = run if run.credit > richest.credit else richest
-    richest.credit = max(1.0, richest.credit)
+        claim = run.credit / rows if calm and run.credit < 1 else run.credit
+        first, most = (index, claim) if claim > most else (first, most)
+    state.runs[first].credit = max(1.0, state.runs[first].credit)
     for run in state.runs:
         longest = max(longest, min(run.window.rows, known)) if run.credit >= 1 else longest
     return longest
