@@ -31,6 +31,8 @@ from benchmarks.trained import ORIGINALS, TRAINING, reading
 from tests.broker import Cluster
 
 PATIENCE = 600
+FIRST_ROUND = 20_000
+"""The most series that are sent to before the measuring starts. So many fill any default cache."""
 _SEQ = re.compile(rb'"seq":(\d+)')
 
 
@@ -140,15 +142,20 @@ def train(command: Path, folder: Path, count: int, observations: int) -> dict:
     return json.loads(subprocess.check_output([*script, folder, str(count), str(observations)]))
 
 
+def burst(trial: Trial, pid: int, count: int) -> tuple[float, float]:
+    """Send observations at once, and return how many were answered a second, and the CPU of one."""
+    started, cpu = time.perf_counter(), cpu_seconds(pid)
+    trial.send(count)
+    trial.wait()
+    return count / (time.perf_counter() - started), (cpu_seconds(pid) - cpu) / count
+
+
 def measure(trial: Trial, count: int, pace: float | None, options: argparse.Namespace) -> Figures:
     with trial.daemon() as daemon:
-        trial.send(count)  # Each series is rebuilt at its first observation.
+        trial.send(min(count, FIRST_ROUND))  # Each series is rebuilt at its first observation.
         trial.wait()
-        started, cpu = time.perf_counter(), cpu_seconds(daemon.pid)
-        trial.send(options.observations)
-        trial.wait()
-        rate = options.observations / (time.perf_counter() - started)
-        cost = (cpu_seconds(daemon.pid) - cpu) / options.observations
+        bursts = (burst(trial, daemon.pid, options.observations) for _ in range(options.bursts))
+        rate, cost = max(bursts)
         pace = pace or rate / 2
         trial.send(round(pace * options.seconds / 2), pace)  # The broker warms to small batches.
         trial.wait()
@@ -168,8 +175,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", type=Path, help="the dyfor command in another virtual env")
     parser.add_argument("--series", type=int, nargs="+", default=[1000, 10_000])
-    parser.add_argument("--observations", type=int, default=30_000, help="for the throughput")
-    parser.add_argument("--seconds", type=float, default=15, help="for the latency")
+    parser.add_argument("--observations", type=int, default=10_000, help="in a burst")
+    parser.add_argument("--bursts", type=int, default=3, help="the best gives the throughput")
+    parser.add_argument("--seconds", type=float, default=10, help="for the latency")
     parser.add_argument("--partitions", type=int, default=2)
     parser.add_argument("--set", action="append", default=[], help="a setting for the daemons")
     options = parser.parse_args()
