@@ -5,14 +5,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from .series import Resources, SeriesProcessor, Task
 
 _SLICE_SECONDS = 0.01
-_LONGEST_WAIT_SECONDS = 0.05
 _SHORT_TASK_SECONDS = 0.0007
-"""Threads that run shorter tasks at once lose more by passing the GIL than they gain."""
+"""Tasks that take less CPU than this gain nothing from running side by side."""
 
 
 class Scheduler:
@@ -22,8 +21,7 @@ class Scheduler:
     a time slice, the job and its series both go to the back of their queues, so that a slow series
     holds up neither another series nor another partition.
 
-    While tasks are short, the process's jobs take turns, a slice each. A job waits only so long for
-    its turn, so that one which is stuck stops no other.
+    While tasks are short, the process's jobs take turns, a slice each.
     """
 
     def __init__(self, resources: Resources, on_progress: Callable[[], None]) -> None:
@@ -75,15 +73,10 @@ class Scheduler:
         self._check_idle()
 
     def _take_turn(self) -> None:
-        turn = self._resources.turn
-        taken = self._tasks_are_short and turn.acquire(timeout=_LONGEST_WAIT_SECONDS)
-        try:
+        with self._resources.turns.turn() if self._tasks_are_short else nullcontext():
             started, count = time.thread_time(), self._run_slice()
             if count:
                 self._tasks_are_short = time.thread_time() - started < count * _SHORT_TASK_SECONDS
-        finally:
-            if taken:
-                turn.release()
 
     def _run_slice(self) -> int:
         """Run series until the time slice ends or none is ready, and return how many tasks."""

@@ -1,7 +1,6 @@
 """One series in the daemon: its forecaster, its stored state, and when to take a snapshot."""
 
 import random
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -21,6 +20,7 @@ from .logs import Throttle, log
 from .monitor import Monitor
 from .records import Encoded, Reason, encoded
 from .state import RELEASE, StoredSeries, journal_line
+from .turns import Turns
 
 # A journal is rewritten at each commit and recomputed at each rebuild, so both costs are capped.
 JOURNAL_BYTES = 2500
@@ -41,8 +41,7 @@ class Resources:
         self.reconfigure = reconfigure
         self.settings, self.monitor, self.threads = settings, monitor, settings.threads
         self.executor = ThreadPoolExecutor(self.threads, "compute")
-        self.turn = threading.Lock()
-        """It is held by the job whose turn it is to run short tasks."""
+        self.turns = Turns()
         self.cache = ForecasterCache(capacity(settings.state.memory_mb))
         self.registry = SchemaRegistry(settings.registry) if settings.registry.url else None
         self.throttle = Throttle()
