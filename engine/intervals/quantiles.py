@@ -29,6 +29,8 @@ _SCORES = [NormalDist().inv_cdf(level) for level in LEVELS.tolist()]
 PRIOR = np.array([1.2 * z * (1 + 0.14 * (z * z - 1.5)) for z in _SCORES]).round(4)
 """The quantiles before any error is known, in mean absolute errors, with rather heavy tails."""
 _STEP_SIZES = np.array([math.exp(0.3 * z * z) for z in _SCORES]).round(4)
+# So few errors reach the outermost knots that they would take thousands to come in from there.
+PRIOR[[0, -1]], _STEP_SIZES[[0, -1]] = (-3.8, 3.8), 10.0
 _NEARNESS = np.array([math.exp(-0.5 * z * z) for z in _SCORES]).round(4)
 _LOWER, _UPPER, _MISS_RATE = 1, KNOTS - 2, 0.1
 """The knots at which the tails start, and the share of errors that belongs in the tails."""

@@ -92,6 +92,7 @@ def test_p_values_are_about_uniform_and_tiny_for_an_outlier():
     assert np.isnan(p_values[:6]).all()
     for level in (0.01, 0.1, 0.5):
         assert np.mean(p_values[500:-1] < level) == pytest.approx(level, rel=0.1, abs=0.01)
+    assert np.mean(p_values[500:-1] < 0.01) > 0.004
     assert p_values[-1] < 1e-4
 
 
