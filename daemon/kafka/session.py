@@ -62,9 +62,20 @@ class PartitionSession:
         own = open_producer(kafka, transactional_id(kafka, topic, partition))
         self.producer = self._own = await stack.enter_async_context(own)
         await stack.enter_async_context(self._legacy_stack)
-        legacy = open_producer(kafka, f"{kafka.group}-{topic}-{partition}")
+        legacy = open_producer(kafka, _legacy_id(kafka, topic, partition))
         self._legacy = await self._legacy_stack.enter_async_context(legacy)
         self.input = await stack.enter_async_context(open_reader(kafka, topic, partition))
+
+
+async def fence(kafka: Kafka, topic: str, partition: int) -> None:
+    """End any transaction that the owner of a partition has left open, under either of its ids."""
+    for each in (transactional_id(kafka, topic, partition), _legacy_id(kafka, topic, partition)):
+        async with open_producer(kafka, each):
+            pass
+
+
+def _legacy_id(kafka: Kafka, topic: str, partition: int) -> str:
+    return f"{kafka.group}-{topic}-{partition}"
 
 
 async def write_owner_marker(kafka: Kafka, producer: TransactionalProducer, partition: int) -> int:

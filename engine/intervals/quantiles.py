@@ -39,6 +39,8 @@ _RATIO_RATE, _RATIO_CLIP = 0.006, 6.0
 _PACE_POWER = 0.8
 _KNOT_RATE, _YOUNG_KNOT_RATE, _YOUNG_ERRORS = 0.012, 1.5, 30
 _EXCESS_RATE, _STRETCH_GAIN, _STRETCH_RANGE = 0.004, 5.0, (0.6, 2.0)
+_STRETCH_OVERLAPS = 2.0
+"""Misses come in clusters, so they are half believed once they span so many of the band's steps."""
 _MEDIAN_ERRORS = 300
 """With so many errors for each step of the band, half of the median's drift is believed."""
 _UNCERTAINTY = 0.1
@@ -99,7 +101,8 @@ def place_knots(band: BandErrors, centre: float, scale: float, knots: Doubles) -
     middle = (band.first + band.last) / 2
     doubt = _MEDIAN_ERRORS * middle / (band.count + _MEDIAN_ERRORS * middle)
     widening = 1 + _UNCERTAINTY * middle / (band.count + middle)
-    stretch = max(_STRETCH_RANGE[0], min(_STRETCH_RANGE[1], 1 + _STRETCH_GAIN * band.excess_misses))
+    excess = band.excess_misses * band.count / (band.count + _STRETCH_OVERLAPS * middle)
+    stretch = max(_STRETCH_RANGE[0], min(_STRETCH_RANGE[1], 1 + _STRETCH_GAIN * excess))
     for knot in range(KNOTS):
         offset = band.knots[knot] - doubt * _NEARNESS[knot] * band.knots[_MEDIAN]
         knots[knot] = centre + scale * widening * offset * (

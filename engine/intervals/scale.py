@@ -58,7 +58,8 @@ def learn_scale(
     _follow_level(scale, value, never_negative)
     _learn_persistence(scale, value, centres[0])
     if not math.isnan(scale.centre):
-        _learn_error(scale, phases, abs(value - scale.centre))
+        by_level = _level_factor(scale, scale.centre, never_negative)
+        _learn_error(scale, phases, abs(value - scale.centre), by_level)
     scale.centre, scale.second = centres[0], centres[1] if len(centres) > 1 else math.nan
 
 
@@ -75,9 +76,14 @@ def local_factor(
 ) -> float:
     """Return how much wider a step is for its phase and, if never negative, for its level."""
     factor = 1 + _PHASE_SHARE * (phases[(scale.position + step) % len(phases)] - 1)
-    if never_negative and scale.level > 0:
-        factor *= 1 + _LEVEL_SHARE * (min(_LARGEST_LEVEL, centre / scale.level) - 1)
-    return float(factor)
+    return float(factor * _level_factor(scale, centre, never_negative))
+
+
+@njit_noalloc
+def _level_factor(scale: ErrorScale, centre: float, never_negative: bool) -> float:
+    if not (never_negative and scale.level > 0):
+        return 1.0
+    return 1 + _LEVEL_SHARE * (max(0.0, min(_LARGEST_LEVEL, centre / scale.level)) - 1)
 
 
 @njit_noalloc
@@ -109,7 +115,8 @@ def _learn_persistence(scale: ErrorScale, value: float, forecast: float) -> None
 
 
 @njit_noalloc
-def _learn_error(scale: ErrorScale, phases: Doubles, error: float) -> None:
+def _learn_error(scale: ErrorScale, phases: Doubles, error: float, by_level: float) -> None:
+    """`by_level` is the factor that the forecast's level explains, and its phase then need not."""
     scale.count += 1
     scale.recent[scale.count % _RECENT] = error
     usual = usual_error(scale, 1)
@@ -118,7 +125,7 @@ def _learn_error(scale: ErrorScale, phases: Doubles, error: float) -> None:
         if 1 < len(phases) < scale.count:
             phase = scale.position % len(phases)
             rate = max(_PHASE_RATE, 1 / (scale.count / len(phases) + 3))
-            phases[phase] += rate * (min(error / usual, _CLIP) - phases[phase])
+            phases[phase] += rate * (min(error / usual / by_level, _CLIP) - phases[phase])
     young = 1.5 / (scale.count + 0.5)
     scale.fast += max(_FAST_RATE, young) * (error - scale.fast)
     scale.slow += max(_SLOW_RATE, young) * (error - scale.slow)

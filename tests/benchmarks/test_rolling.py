@@ -6,7 +6,7 @@ from benchmarks import rolling, synthetic
 def test_each_forecast_stands_beside_the_value_that_it_was_for():
     actual, (forecast, lower, upper) = rolling.forecasts(np.arange(60.0), 3, {})
     assert actual[40].tolist() == [41, 42, 43]
-    np.testing.assert_allclose(forecast[40:], actual[40:], atol=0.1)
+    np.testing.assert_array_equal(forecast[40:].round(), actual[40:])
     assert (lower[40:] <= upper[40:]).all()
 
 

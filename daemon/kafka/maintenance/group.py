@@ -17,7 +17,7 @@ from ..offsets import OffsetCheckpoint
 from ..reader import open_reader
 from ..recovery import InputPartition, check_continuity
 from ..repartition import repartitioner_id
-from ..session import PartitionSession, open_session
+from ..session import PartitionSession, fence, open_session
 from ..transactions import OFFSET_METADATA, ProducerRecord, open_producer
 
 
@@ -154,6 +154,9 @@ async def open_group(given: Kafka, *, check: Collection[str] = ()) -> AsyncItera
             await _await_empty_group(kafka, admin)
         if kafka.repartition or given.repartition:
             await stack.enter_async_context(open_producer(kafka, repartitioner_id(kafka)))
+        # A daemon that halted when repartitioning was turned on wrote under the new topic's ids.
+        for partition in range(count if given.repartition and not kafka.repartition else 0):
+            await fence(kafka, kafka.repartition_topic, partition)
         group = StoppedGroup(kafka, specs, stack)
         await group.take_over(count)
         yield group

@@ -142,6 +142,9 @@ def test_turning_it_on_keeps_the_state_and_the_backlog(world):
     world.run_through(60, settings={"kafka.repartition": False})
     world.send(30)
     halt = world.run().fail(1)
+    # The halt may cut off another partition's transaction, which would hold up every reader.
+    cut_off = f"{world.group}-/{world.group}-repartition/1"
+    _producer = world.transact(world.state, [("owner", b"{}")], cut_off)
     assert "Moved 0" not in paste(world, halt)
     assert "must go on with it" in world.run(settings={"kafka.repartition": False}).fail(2)
     world.run()
