@@ -55,6 +55,8 @@ def stop_on_signals(seconds: float) -> asyncio.Event:
         if not stop.is_set():
             log.info("stopping", signal=number.name)
             stop.set()
+            # A further signal must not write to the loop's socket, which is soon closed.
+            signal.set_wakeup_fd(-1)
             watchdog = threading.Timer(seconds, give_up)
             watchdog.daemon = True
             watchdog.start()
