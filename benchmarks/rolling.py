@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dyfor.config.section import merge
+from dyfor.engine.scores import covered
+
 from . import markdown, streams, synthetic
 from .ablations import ABLATIONS, ablated
 from .runner import Tables
@@ -45,7 +48,7 @@ def forecasts(
     values: np.ndarray, horizon: int, settings: Tables, variant: str = "dyfor", times: object = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return what followed each origin, and the forecast, lower and upper bound of each step."""
-    told = {**settings, "model": {**settings.get("model", {}), "horizon": horizon}}
+    told = merge(settings, {"model": {"horizon": horizon}})
     rows = zip(values[:-horizon], [None] * len(values) if times is None else times, strict=False)
     with ablated(variant, told) as model:
         sent = [model.update(value, time).forecasts for value, time in rows]
@@ -87,7 +90,7 @@ def coverage(stream: Stream) -> np.ndarray:
     """Return the share of values that the 90% interval of each step held."""
     told = {"model": {"season": stream.season}}
     actual, (_, lower, upper) = forecasts(stream.values(), COVERED_STEPS, told)
-    return ((lower <= actual) & (actual <= upper))[stream.warm_up :].mean(axis=0)
+    return covered(actual, lower, upper)[stream.warm_up :].mean(axis=0)
 
 
 def coverages(groups: Mapping[str, Mapping[str, Stream]]) -> str:

@@ -6,8 +6,7 @@ settles at its level whatever the errors' shape. Other levels are interpolated o
 so the state does not depend on which levels are asked for.
 
 The errors of a far step overlap, so its quantiles have to move slowly. The tails are therefore also
-stretched in proportion to the long-run excess of misses, which is the integral term of conformal
-PID control (Angelopoulos, Candès and Tibshirani, 2023).
+stretched in proportion to the long-run excess of misses, as by the integral term of a controller.
 """
 
 import math
