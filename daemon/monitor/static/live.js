@@ -163,7 +163,9 @@ async function refresh() {
     put(byId("state"), error.name === "Error" ? error.message : "the daemon does not answer", "bad");
     return;
   }
-  if (mine !== latestRefresh) return; // The reader has asked for something else since.
+  // The reader may have asked for something else since. A click changes the address some time
+  // before `hashchange` starts the next refresh, so the address is compared as well.
+  if (mine !== latestRefresh || name !== (chosen() ?? name)) return;
   if (detail) history.replaceState(null, "", linkTo(name));
   showOverview(overview, name);
   showDetail(detail, name, overview);

@@ -70,6 +70,20 @@ def test_hostile_names_and_formulas_stay_text(page, daemon):
     assert page.locator("body img, body script").count() == 0
 
 
+def test_a_reply_that_arrives_just_after_a_click_does_not_undo_it(page, daemon):
+    monitor, url = daemon
+    commit(monitor, message(1, 1, 1, "first"), message(1, 2, 2, "second"))
+
+    def click_before_the_reply(route):
+        # The address changes with no event, as it does between a click and its `hashchange`.
+        page.evaluate("history.replaceState(null, '', '#series=second')")
+        route.continue_()
+
+    page.route("**/page/series?name=first", click_before_the_reply, times=1)
+    page.goto(url + "#series=first")
+    expect(page.locator("#name")).to_have_text("second")
+
+
 def test_one_series_in_ten_thousand_is_found_and_can_be_linked_to(page, daemon):
     monitor, url = daemon
     commit(monitor, *(message(1, n, n, f"meter-{n:04}") for n in range(10_000)))
