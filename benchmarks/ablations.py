@@ -25,4 +25,6 @@ def ablated(variant: str, settings: Tables) -> Iterator[Forecaster]:
     # An endless ridge leaves the bank of smoothers alone.
     ridge = 1e12 if variant == NO_REGRESSION else direct._RIDGE_ROWS
     with patch.object(direct, "_RIDGE_ROWS", ridge):
+        direct._layout.cache_clear()
         yield Forecaster(settings=merge(settings, ABLATIONS[variant]))
+    direct._layout.cache_clear()

@@ -1,8 +1,9 @@
 """The daemon on a real broker, with many trained series: `python -m benchmarks.scale`.
 
-With `--beside COMMAND`, another installation of dyfor is measured first in the same run. Latency is
-measured at half the throughput of whichever comes first, so both carry the same load. The broker,
-the feed and the subscriber share the daemon's cores. It needs Linux, Java and Maven.
+With `--beside COMMAND`, another installation of dyfor runs at the same time, and the two are fed in
+turn, so that a change in the machine's speed touches both. Latency is measured at half the other's
+throughput, so both carry the same load. The broker, the feed and the subscriber share the daemons'
+cores. It needs Linux, Java and Maven.
 """
 
 import argparse
@@ -18,9 +19,10 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
@@ -40,12 +42,11 @@ _SEQ = re.compile(rb'"seq":(\d+)')
 class Figures:
     """What one installation achieved with one number of series."""
 
-    rate: float
-    cpu_seconds: float
-    pace: float
-    latency_ms: list[float]
-    megabytes: float
-    restart_seconds: float
+    rates: list[float] = field(default_factory=list)
+    cpu_seconds: list[float] = field(default_factory=list)
+    delays: list[float] = field(default_factory=list)
+    megabytes: float = 0.0
+    restart_seconds: float = 0.0
 
 
 class Trial:
@@ -69,6 +70,7 @@ class Trial:
         )
         self.sent: list[float] = []
         self.received: dict[int, float] = {}
+        self.figures, self.pid = Figures(), 0
         self._open = True
         self._subscriber = threading.Thread(target=self._subscribe)
         self._subscriber.start()
@@ -84,12 +86,13 @@ class Trial:
         subprocess.run(command, check=True)
 
     @contextmanager
-    def daemon(self) -> Iterator[subprocess.Popen]:
+    def daemon(self) -> Iterator[None]:
         """Run `dyfor run`, and end it with kill -9."""
         command = [self._command, "run", "--http=127.0.0.1:0", *self._flags]
         with subprocess.Popen(command) as process:
+            self.pid = process.pid
             try:
-                yield process
+                yield
             finally:
                 process.kill()
 
@@ -142,33 +145,44 @@ def train(command: Path, folder: Path, count: int, observations: int) -> dict:
     return json.loads(subprocess.check_output([*script, folder, str(count), str(observations)]))
 
 
-def burst(trial: Trial, pid: int, count: int) -> tuple[float, float]:
-    """Send observations at once, and return how many were answered a second, and the CPU of one."""
-    started, cpu = time.perf_counter(), cpu_seconds(pid)
+def burst(trial: Trial, count: int) -> None:
+    """Send observations at once, and note how many were answered a second, and the CPU of one."""
+    started, cpu = time.perf_counter(), cpu_seconds(trial.pid)
     trial.send(count)
     trial.wait()
-    return count / (time.perf_counter() - started), (cpu_seconds(pid) - cpu) / count
+    trial.figures.rates.append(count / (time.perf_counter() - started))
+    trial.figures.cpu_seconds.append((cpu_seconds(trial.pid) - cpu) / count)
 
 
-def measure(trial: Trial, count: int, pace: float | None, options: argparse.Namespace) -> Figures:
-    with trial.daemon() as daemon:
-        trial.send(min(count, FIRST_ROUND))  # Each series is rebuilt at its first observation.
-        trial.wait()
-        bursts = (burst(trial, daemon.pid, options.observations) for _ in range(options.bursts))
-        rate, cost = max(bursts)
-        pace = pace or rate / 2
-        trial.send(round(pace * options.seconds / 2), pace)  # The broker warms to small batches.
-        trial.wait()
-        paced = trial.send(round(pace * options.seconds), pace)
-        trial.wait()
-        delays = [trial.received[number] - trial.sent[number] for number in paced]
-        memory = peak_megabytes(daemon.pid)
-    answered, started = len(trial.received), time.perf_counter()
-    trial.send(min(100, count))
-    with trial.daemon():
-        trial.wait(answered + 1)
-        restart = time.perf_counter() - started
-    return Figures(rate, cost, pace, [*1000 * np.quantile(delays, [0.5, 0.99])], memory, restart)
+def paced(trial: Trial, rate: float, seconds: float) -> list[float]:
+    """Send observations at a steady rate, and return each one's latency."""
+    numbers = trial.send(round(rate * seconds), rate)
+    trial.wait()
+    return [trial.received[number] - trial.sent[number] for number in numbers]
+
+
+def measure(trials: list[Trial], count: int, options: argparse.Namespace) -> float:
+    """Fill in each trial's figures, and return the load at which latency was measured."""
+    with ExitStack() as daemons:
+        for trial in trials:
+            daemons.enter_context(trial.daemon())
+            trial.send(min(count, FIRST_ROUND))  # Each series is rebuilt at its first observation.
+            trial.wait()
+        for trial in trials * options.rounds:
+            burst(trial, options.observations)
+        pace = median(trials[0].figures.rates) / 2
+        for trial in trials:  # The broker warms to small batches.
+            paced(trial, pace, options.seconds)
+        for trial in trials * options.rounds:
+            trial.figures.delays += paced(trial, pace, options.seconds)
+            trial.figures.megabytes = peak_megabytes(trial.pid)
+    for trial in trials:
+        answered, started = len(trial.received), time.perf_counter()
+        trial.send(min(100, count))
+        with trial.daemon():
+            trial.wait(answered + 1)
+            trial.figures.restart_seconds = time.perf_counter() - started
+    return pace
 
 
 def main() -> None:
@@ -176,8 +190,8 @@ def main() -> None:
     parser.add_argument("--beside", type=Path, help="the dyfor command in another virtual env")
     parser.add_argument("--series", type=int, nargs="+", default=[1000, 10_000])
     parser.add_argument("--observations", type=int, default=10_000, help="in a burst")
-    parser.add_argument("--bursts", type=int, default=3, help="the best gives the throughput")
-    parser.add_argument("--seconds", type=float, default=10, help="for the latency")
+    parser.add_argument("--seconds", type=float, default=3, help="of a steady load")
+    parser.add_argument("--rounds", type=int, default=5, help="of bursts, and of steady loads")
     parser.add_argument("--partitions", type=int, default=2)
     parser.add_argument("--set", action="append", default=[], help="a setting for the daemons")
     options = parser.parse_args()
@@ -187,28 +201,34 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, Cluster(Path(scratch)) as cluster:
         folder = Path(scratch, "state")
         for count in options.series:
-            first = None
-            for name, command in commands.items():
-                engine = train(command, folder, count, options.observations // 5)
-                with closing(Trial(command, cluster.address, count, options)) as trial:
-                    trial.load(folder)
+            with ExitStack() as stack:
+                trials = {}
+                for name, command in commands.items():
+                    timed = options.observations // 4 if count == options.series[0] else 0
+                    engine = train(command, folder, count, timed)
+                    trials[name] = trial = Trial(command, cluster.address, count, options)
+                    stack.enter_context(closing(trial)).load(folder)
                     shutil.rmtree(folder)
-                    found = measure(trial, count, first and first.pace, options)
-                first = first or found
-                best = max(rate for rate, _ in engine["rates"].values())
-                row = [name, f"{count:,}", found.rate, found.rate / first.rate]
-                row += [f"{found.rate / best:.0%}", 1000 * found.cpu_seconds, found.pace]
-                row += [*found.latency_ms, found.megabytes, found.restart_seconds]
-                daemon_rows.append(row)
-                if count == options.series[0]:
-                    engine_rows += [
-                        [name, threads, rate, 1000 * cost, engine["bytes"] / 1024]
-                        for threads, (rate, cost) in engine["rates"].items()
-                    ]
-    header = ["dyfor", "Series", "Observations/s", "× the first", "Of its engine alone"]
-    header += ["CPU each, ms", "Load for latency, /s", "p50, ms", "p99, ms", "Peak MB"]
+                    if timed:
+                        engine_rows.append([name, *engine["rates"], engine["bytes"] / 1024])
+                pace = measure(list(trials.values()), count, options)
+            first = median(next(iter(trials.values())).figures.rates)
+            for name, trial in trials.items():
+                found, rate = trial.figures, median(trial.figures.rates)
+                row = [
+                    name,
+                    f"{count:,}",
+                    rate,
+                    rate / first,
+                    1000 * median(found.cpu_seconds),
+                    pace,
+                ]
+                row += [*1000 * np.quantile(found.delays, [0.5, 0.99])]
+                daemon_rows.append([*row, found.megabytes, found.restart_seconds])
+    header = ["dyfor", "Series", "Observations/s", "× the first", "CPU each, ms"]
+    header += ["Load for latency, /s", "p50, ms", "p99, ms", "Peak MB"]
     print(markdown.table("The daemon", [*header, "Forecasting after kill -9, s"], daemon_rows))
-    header = ["dyfor", "Threads", "Observations/s", "CPU each, ms", "Stored series, KB"]
+    header = ["dyfor", "One thread, /s", "Two threads, /s", "Ratio", "Stored series, KB"]
     print(markdown.table("The engine alone", header, engine_rows))
 
 

@@ -4,21 +4,23 @@ It is run as a script by the interpreter of each release that is measured, becau
 only read its own state. So it uses nothing that an earlier release lacks.
 """
 
+import itertools
 import json
 import math
-import os
 import random
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 from dyfor.daemon.embedded.store import Store
 from dyfor.engine import Forecaster, snapshot
 
 TRAINING = 1000
 ORIGINALS = 4
+_ROUNDS = 5
 
 
 @cache
@@ -43,23 +45,26 @@ def trained(count: int) -> dict[str, bytes]:
     return series
 
 
-def engine_rate(snapshots: list[bytes], observations: int, threads: int) -> tuple[float, float]:
-    """Return observations a second and CPU seconds for each, with no daemon around the engine."""
+def engine_rates(snapshots: list[bytes], observations: int) -> list[float]:
+    """Return the observations a second on one thread and on two, in turns, and their ratio."""
     forecasters = [Forecaster.from_bytes(each, threads=1) for each in snapshots]
     for forecaster in forecasters:  # A restored model finishes loading at its first use.
         forecaster.forecast(1)
-    steps = range(TRAINING, TRAINING + max(1, observations // len(forecasters)))
+    clock, length = itertools.count(TRAINING), max(1, observations // len(forecasters))
 
-    def part(first: int) -> None:
-        for step in steps:
-            for index in range(first, len(forecasters), threads):
+    def rate(threads: int) -> float:
+        steps, started = list(itertools.islice(clock, length)), time.perf_counter()
+
+        def part(first: int) -> None:
+            for step, index in itertools.product(steps, range(first, len(forecasters), threads)):
                 forecasters[index].update(reading(index % ORIGINALS, step), step).to_json()
 
-    started, cpu = time.perf_counter(), time.process_time()
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(part, range(threads)))
-    done = len(steps) * len(forecasters)
-    return done / (time.perf_counter() - started), (time.process_time() - cpu) / done
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(part, range(threads)))
+        return length * len(forecasters) / (time.perf_counter() - started)
+
+    one, two = map(median, zip(*[(rate(1), rate(2)) for _ in range(_ROUNDS)], strict=True))
+    return [one, two, two / one]
 
 
 def main(folder: str, count: str, observations: str) -> None:
@@ -68,8 +73,7 @@ def main(folder: str, count: str, observations: str) -> None:
     with Store(Path(folder)) as store:
         store.save(series)
     sample = list(series.values())[:1000]
-    threads = sorted({1, len(os.sched_getaffinity(0))})
-    rates = {each: engine_rate(sample, int(observations), each) for each in threads}
+    rates = engine_rates(sample, int(observations)) if int(observations) else None
     print(json.dumps({"rates": rates, "bytes": len(sample[0])}))
 
 

@@ -303,7 +303,7 @@ class Forecaster:
         self, history: History, steps: int, ahead: Sequence[Mapping[str, float]]
     ) -> tuple[Status, Prediction]:
         raw = self._state.model.predict(history, steps, ahead)
-        return checked(raw, history.values.item(-1), steps, self._state.settings.model)
+        return checked(raw, history.last("values"), steps, self._state.settings.model)
 
     def _message(
         self, status: Status, prediction: Prediction, quantiles: NDArray[np.float64]
@@ -315,7 +315,7 @@ class Forecaster:
             series=self.series,
             seq=state.history.count,
             time=self._message_time(),
-            value=state.history.values.item(-1),
+            value=state.history.last("values"),
             p_value=latest.p_value,
             status=status,
             forecasts=state.intervals.steps(prediction.path, quantiles, upcoming),

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,10 @@ class History:
     def seconds(self) -> Integers:
         """Each observation's time on the wall clock, in seconds since 1970, or `NO_TIME`."""
         return self._arrays["seconds"][self._first : self._end]
+
+    def last(self, array: Literal["values", "steps", "seconds"]) -> Any:
+        """Return the latest entry of one of those three, which is faster than indexing it."""
+        return self._arrays[array].item(self._end - 1)
 
     @property
     def interest(self) -> NDArray[np.float64]:

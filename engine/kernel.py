@@ -3,7 +3,8 @@
 | Decorator      | Use it for                                                              |
 | -------------- | ----------------------------------------------------------------------- |
 | `kernel`       | An entry point that Python calls. It is cached and releases the GIL.    |
-| `short_kernel` | The same, for one that takes microseconds, and so keeps the GIL.        |
+| `hot_kernel`   | The same, but it cannot allocate, and so takes its arguments faster.    |
+| `short_kernel` | A `hot_kernel` that takes microseconds, and so keeps the GIL.           |
 | `njit_noalloc` | A function that kernels call. It cannot allocate arrays.                |
 | `njit_inline`  | The same, for a small function that must be inlined into a hot loop.    |
 | `njit_view`    | A function that returns a slice of one of its arguments.                |
@@ -41,13 +42,18 @@ def kernel(function: Function) -> Function:
     return _entry_point(function, nogil=True)
 
 
+def hot_kernel(function: Function) -> Function:
+    """Compile a `kernel` that cannot allocate, and so counts no references to its arguments."""
+    return _entry_point(function, nogil=True, _nrt=False)
+
+
 def short_kernel(function: Function) -> Function:
-    """Compile a `kernel` that keeps the GIL, because getting that back would take longer."""
-    return _entry_point(function, nogil=False)
+    """Compile a `hot_kernel` that keeps the GIL, because getting that back would take longer."""
+    return _entry_point(function, nogil=False, _nrt=False)
 
 
-def _entry_point(function: Function, *, nogil: bool) -> Function:
-    compiled: Any = _njit(function, nogil=nogil, no_cfunc_wrapper=True)
+def _entry_point(function: Function, **options: object) -> Function:
+    compiled: Any = _njit(function, no_cfunc_wrapper=True, **options)
     if compiled is not function:  # With NUMBA_DISABLE_JIT=1 it stays plain Python.
         compiled.__class__, compiled._cache = _KernelDispatcher, _KernelCache(function)
     return cast(Function, compiled)

@@ -94,6 +94,9 @@ class Record:
         A field that was not stored takes its value in `defaults`, and one that is gone is dropped.
         Raises `ValueError` for a field that has changed its shape, or is new and has no default.
         """
+        if stored.dtype == cls.dtype:  # numpy would copy field by field, which is far slower.
+            same = np.frombuffer(bytearray(stored.tobytes()), cls.dtype)
+            return cast(RecordArray[Self], same.reshape(stored.shape))
         records = cls.zeros(*stored.shape)
         _copy_fields(stored, records, defaults)
         return records

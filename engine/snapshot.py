@@ -55,7 +55,8 @@ class Array(Struct, array_like=True):
 
     def restored(self) -> NDArray[Any]:
         """Return a new, writable array. Records have the fields that they were stored with."""
-        return np.frombuffer(self.data, _dtype(self.layout)).reshape(self.shape).copy()
+        dtype = _known_dtype(msgspec.msgpack.encode(self.layout))
+        return np.frombuffer(bytearray(self.data), dtype).reshape(self.shape)
 
 
 def stored(arrays: Mapping[str, NDArray[Any]]) -> dict[str, Array]:
@@ -158,6 +159,12 @@ def _dtype(layout: Layout) -> np.dtype[Any]:
     if isinstance(layout, str):
         return np.dtype(layout)
     return np.dtype([(name, _dtype(inner), tuple(shape)) for name, inner, shape in layout])
+
+
+@lru_cache(maxsize=256)
+def _known_dtype(encoded: bytes) -> np.dtype[Any]:
+    """Build a layout's type once for all the series that share it."""
+    return _dtype(msgspec.msgpack.decode(encoded))
 
 
 @lru_cache(maxsize=256)

@@ -43,7 +43,7 @@ class Timeline:
             return missed, NO_TIME
         seconds = (latest.local + SECOND // 2) // SECOND
         if self._grid and len(history):
-            missed = self._steps(history.seconds.item(-1), seconds, missed + 1) - 1
+            missed = self._steps(history.last("seconds"), seconds, missed + 1) - 1
         return missed, seconds
 
     def _follow(self, calendar: Calendar | None) -> None:
@@ -74,7 +74,7 @@ class Timeline:
         if len(self._undated[0]) != count:
             self._undated = undated(count)
         calendar, (steps, _) = self._calendar, self._undated
-        dated = self._history.seconds.item(-1) != NO_TIME
+        dated = self._history.last("seconds") != NO_TIME
         if not (calendar and dated) or (seconds := self._index.local_seconds(count)) is None:
             return self._undated
         if self._grid and (calendar.zone or calendar.closures.name):

@@ -46,6 +46,7 @@ def remap_terminals(programs: Program, stored: NDArray[np.uint8], ids: Sequence[
     remapped = programs.copy()
     if stored_ids != list(ids):
         reading = np.isin(opcodes(programs), (nodes.TERMINAL, nodes.FLAG, nodes.LOOKUP))
-        distinct, places = np.unique(programs[reading], return_inverse=True)
+        distinct = np.unique(programs[reading])
+        places = np.searchsorted(distinct, programs[reading])
         remapped[reading] = np.array([renumbered(node) for node in distinct.tolist()])[places]
     return remapped

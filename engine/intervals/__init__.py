@@ -49,7 +49,7 @@ class Intervals:
         """Score the latest value and note the new forecast. Return its p-value, and `quantiles`."""
         if len(self._errors.phases) != season:
             self._errors = self._errors._replace(phases=np.ones(season))
-        p_value, quantiles = self._calibrate(history, history.steps.item(-1), prediction)
+        p_value, quantiles = self._calibrate(history, history.last("steps"), prediction)
         return None if math.isnan(p_value) else float(f"{p_value:.4g}"), quantiles
 
     def quantiles(self, history: History, prediction: Prediction) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ for Huber's loss, and discounted.
 """
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,8 +93,25 @@ class Regression(NamedTuple):
     """The row of each pending forecast, and last one for a forecast that is only read."""
 
 
-def new_regression(terms: Sequence[Term], horizon: int) -> Regression:
+def new_regression(terms: tuple[Term, ...], horizon: int) -> Regression:
     """Return regressions that have learnt nothing, and so agree with exponential smoothing."""
+    bands, columns, pending = _layout(terms, horizon)
+    width = (len(columns) // LANES + 1) * LANES
+    return Regression(
+        bands.copy(),
+        columns,
+        np.zeros((len(bands), len(columns) + 1, width), np.float32),
+        np.zeros((len(bands), width), np.float32),
+        Pending.zeros(pending),
+        np.zeros((pending + 1, width), np.float32),
+    )
+
+
+@lru_cache(maxsize=256)
+def _layout(
+    terms: tuple[Term, ...], horizon: int
+) -> tuple[RecordArray[Band], RecordArray[Column], int]:
+    """Return the bands and the columns, and the number of pending forecasts."""
     used = [
         (index, each.penalty, each.is_level and index != BASELINE)
         for index, each in enumerate(terms)
@@ -110,15 +127,7 @@ def new_regression(terms: Sequence[Term], horizon: int) -> Regression:
             _RIDGE_ROWS + _RIDGE_ROWS_PER_STEP * ((first + last) / 2) ** _RIDGE_POWER, 3
         )
         start += int(band.samples) * last
-    width = (len(used) // LANES + 1) * LANES
-    return Regression(
-        bands,
-        columns,
-        np.zeros((len(steps), len(used) + 1, width), np.float32),
-        np.zeros((len(steps), width), np.float32),
-        Pending.zeros(start),
-        np.zeros((start + 1, width), np.float32),
-    )
+    return bands, columns, start
 
 
 @njit_noalloc

@@ -27,7 +27,7 @@ class Explainer:
 
     def explain(self, filter: Filter, history: History, work: PathWorkspace) -> list[Run]:
         """Return the top runs with their formulas, from the memory that the kernel just filled."""
-        vocabulary, point, floor = self._vocabulary, work.point.tolist(), history.floor
+        vocabulary, point, floor = self._vocabulary, work.point.data, history.floor
         _, _, _, unaltered, on_date, latest = work.summary.item(0)
         scalers: Scalers = ()
         runs, common = self._runs, _USUAL
@@ -46,7 +46,7 @@ class Explainer:
                 solution, on_ets = runs.solutions[index, slot], self._on_ets[index]
                 formula = print_solution(solution, on_ets, vocabulary, scalers, context)
             self._printed[index] = key, formula
-            where = {
+            where: dict[str, float] = {
                 name: point[row] + latest if is_level else point[row]
                 for name, row, is_level in formula.symbols
             }

@@ -6,6 +6,7 @@ the latest columns of the data that the runs learn from: column t holds what was
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from .effects.calendar import (
 )
 from .effects.inputs import InputEffects, input_effect, learn_inputs, new_input_effects
 from .features import BASELINE, Features, setup_features, update_features, write_terms
-from .features.base import Builder, Doubles, Term
+from .features.base import Builder, Doubles, Shape, Term
 from .series import DAY_SECONDS, Series, Target
 from .sources import (
     ANALOGUE,
@@ -111,27 +112,35 @@ def new_filter(
     horizon: int,
 ) -> tuple[Filter, tuple[Term, ...]]:
     """Return a filter that has seen no row, and the terms of its features."""
-    states, builder = FilterState.zeros(1), Builder(specification, inputs)
-    state = states[0]
-    series = state.series
-    series.season, series.long_season = specification.season, specification.long_season
-    series.positive, series.step_days = specification.positive, specification.step_days
+    shape = Shape(*(getattr(specification, name) for name in Shape._fields))
+    blank, terms, memory = _blank_state(shape, tuple(inputs))
+    state = (states := FilterState.from_array(blank))[0]
     state.first_median, state.first_limit = specification.first_median, specification.first_limit
-    setup_features(state.features, builder)
-    state.errors = builder.reserve(max(series.season, series.long_season))
-
     lags, rows = settings.model.lags, specification.end - specification.start
     state.column = lags
     state.kept_columns = lags + 2 + min(rows, max(settings.window.maximum, ANALOGUE_COLUMNS))
     width = int(state.kept_columns) + _SPARE_COLUMNS
     return Filter(
         states,
-        np.zeros(builder.memory),
-        new_columns(builder.terms, len(inputs), width),
+        np.zeros(memory),
+        new_columns(terms, len(inputs), width),
         new_tables(state.calendar, specification, settings.calendar.holidays),
         new_input_effects(specification, inputs),
-        direct.new_regression(builder.terms, horizon),
-    ), tuple(builder.terms)
+        direct.new_regression(terms, horizon),
+    ), terms
+
+
+@lru_cache(maxsize=256)
+def _blank_state(
+    shape: Shape, inputs: tuple[tuple[str, bool], ...]
+) -> tuple[RecordArray[FilterState], tuple[Term, ...], int]:
+    """Return the state that such series start from, its terms, and the length of its memory."""
+    states, builder = FilterState.zeros(1), Builder(shape, inputs)
+    state, series = states[0], states[0].series
+    series.season, series.long_season, series.positive, series.step_days = shape
+    setup_features(state.features, builder)
+    state.errors = builder.reserve(max(series.season, series.long_season))
+    return states, tuple(builder.terms), builder.memory
 
 
 @njit_noalloc

@@ -18,8 +18,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..specification import Specification
-
 Doubles = NDArray[np.float64]
 
 
@@ -36,11 +34,20 @@ class Term(NamedTuple):
     """Whether it is a forecast of the target less the latest value."""
 
 
+class Shape(NamedTuple):
+    """The part of a series' specification that its features may depend on."""
+
+    season: int
+    long_season: int
+    positive: bool
+    step_days: float
+
+
 @dataclass
 class Builder:
     """Collects the terms and the memory of a series' features."""
 
-    specification: Specification
+    shape: Shape
     inputs: Sequence[tuple[str, bool]]
     """Each input's name, and whether it is known ahead."""
     terms: list[Term] = field(default_factory=list)

@@ -63,7 +63,7 @@ class Decomposition(Record):
 
 def setup(state: Decomposition, builder: Builder) -> None:
     """Reserve the memory."""
-    state.memory = builder.reserve((_INDICES + len(_RATES)) * builder.specification.season)
+    state.memory = builder.reserve((_INDICES + len(_RATES)) * builder.shape.season)
 
 
 @njit_noalloc

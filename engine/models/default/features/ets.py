@@ -136,7 +136,7 @@ class ExponentialSmoothing(Record):
 
     @staticmethod
     def setup(state: "ExponentialSmoothing", builder: Builder) -> None:
-        seasonal = builder.specification.season > 1
+        seasonal = builder.shape.season > 1
         state.first = builder.declare(Term("ets", 0.0, 0.5, is_level=True))
         state.groups = _GROUPS if seasonal else 1
         decomposition.setup(state.parts, builder)

@@ -62,9 +62,9 @@ class SeasonalProfiles(Record):
 
     @staticmethod
     def setup(state: "SeasonalProfiles", builder: Builder) -> None:
-        season, long_season = builder.specification.season, builder.specification.long_season
+        season, long_season = builder.shape.season, builder.shape.long_season
         used = [(kind, season) for kind in _SHORT] + [(kind, long_season) for kind in _LONG]
-        state.first, state.positive = builder.declare(), builder.specification.positive
+        state.first, state.positive = builder.declare(), builder.shape.positive
         for index, (kind, period) in enumerate(each for each in used if each[1] > 1):
             state.count, state.periods[index] = index + 1, period
             state.memory[index] = builder.reserve(2 * period)

@@ -43,7 +43,7 @@ class YearlyProfiles(Record):
 
     @staticmethod
     def setup(state: "YearlyProfiles", builder: Builder) -> None:
-        step_days = builder.specification.step_days
+        step_days = builder.shape.step_days
         if 1 <= step_days <= _LONGEST_STEP:
             state.count, state.memory = _COUNT, builder.reserve(2 * _COUNT * YEAR_DAYS)
             state.half_widths[:] = [round(days / step_days) for days in _HALF_WIDTHS]
