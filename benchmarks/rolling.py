@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Mapping
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from .runner import Tables
 from .streams import Stream
 
 COVERED_STEPS = 24
+_TOLERANCE = 0.055
+"""Coverage within this of 90% rounds to between 85% and 95%."""
+_Z_90 = NormalDist().inv_cdf(0.95)
 
 
 class Case(NamedTuple):
@@ -93,6 +97,16 @@ def coverage(stream: Stream) -> np.ndarray:
     return covered(actual, lower, upper)[stream.warm_up :].mean(axis=0)
 
 
+def chance(origins: int, draws: int = 1000) -> float:
+    """Return how often a random walk's exact intervals hold 85% to 95% at every step."""
+    walks = np.random.default_rng(0).normal(size=(draws, origins + COVERED_STEPS)).cumsum(axis=1)
+    held = [
+        np.abs(walks[:, step : step + origins] - walks[:, :origins]) < _Z_90 * step**0.5
+        for step in range(1, COVERED_STEPS + 1)
+    ]
+    return float(np.mean(np.abs(np.mean(held, axis=2) - 0.9).max(axis=0) < _TOLERANCE))
+
+
 def coverages(groups: Mapping[str, Mapping[str, Stream]]) -> str:
     """Return the table of coverage, which names the streams with a step outside 85% to 95%."""
     rows = []
@@ -101,12 +115,21 @@ def coverages(groups: Mapping[str, Mapping[str, Stream]]) -> str:
         outside = [
             f"{name} ({each.min():.0%} to {each.max():.0%})"
             for name, each in found.items()
-            if np.abs(each - 0.9).max() >= 0.055
+            if np.abs(each - 0.9).max() >= _TOLERANCE
         ]
         means = np.mean(list(found.values()), axis=0)
         held = f"{len(group) - len(outside)} of {len(group)}"
-        rows.append([title, f"{means.min():.0%} to {means.max():.0%}", held, ", ".join(outside)])
-    header = ["Streams", "Mean, by step", "85% to 95% at every step", "The others"]
+        origins = (each.end - each.first - each.warm_up - COVERED_STEPS for each in group.values())
+        exact = f"{sum(map(chance, origins)):.1f} of {len(group)}"
+        by_step = f"{means.min():.0%} to {means.max():.0%}"
+        rows.append([title, by_step, held, exact, ", ".join(outside)])
+    header = [
+        "Streams",
+        "Mean, by step",
+        "85% to 95% at every step",
+        "Exact intervals",
+        "The others",
+    ]
     return markdown.table(f"Coverage of steps 1 to {COVERED_STEPS}", header, rows)
 
 

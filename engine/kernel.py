@@ -3,12 +3,13 @@
 | Decorator      | Use it for                                                              |
 | -------------- | ----------------------------------------------------------------------- |
 | `kernel`       | An entry point that Python calls. It is cached and releases the GIL.    |
-| `hot_kernel`   | The same, but it cannot allocate, and so takes its arguments faster.    |
-| `short_kernel` | A `hot_kernel` that takes microseconds, and so keeps the GIL.           |
-| `njit_noalloc` | A function that kernels call. It cannot allocate arrays.                |
+| `short_kernel` | The same, for one that takes microseconds, and so keeps the GIL.        |
+| `njit_noalloc` | A function that kernels call.                                           |
 | `njit_inline`  | The same, for a small function that must be inlined into a hot loop.    |
 | `njit_view`    | A function that returns a slice of one of its arguments.                |
 | `jitable`      | A small function that kernels inline and that Python runs uncompiled.   |
+
+None of them can allocate an array, and so none spends time on counting references.
 
 numba's own cache notices a change only in a kernel's own file, although the functions that it calls
 are compiled into it, and ignores a cache that it cannot write to. The cache here is keyed by the
@@ -42,18 +43,13 @@ def kernel(function: Function) -> Function:
     return _entry_point(function, nogil=True)
 
 
-def hot_kernel(function: Function) -> Function:
-    """Compile a `kernel` that cannot allocate, and so counts no references to its arguments."""
-    return _entry_point(function, nogil=True, _nrt=False)
-
-
 def short_kernel(function: Function) -> Function:
-    """Compile a `hot_kernel` that keeps the GIL, because getting that back would take longer."""
-    return _entry_point(function, nogil=False, _nrt=False)
+    """Compile a `kernel` that keeps the GIL, because getting that back would take longer."""
+    return _entry_point(function, nogil=False)
 
 
-def _entry_point(function: Function, **options: object) -> Function:
-    compiled: Any = _njit(function, no_cfunc_wrapper=True, **options)
+def _entry_point(function: Function, *, nogil: bool) -> Function:
+    compiled: Any = _njit(function, nogil=nogil, _nrt=False, no_cfunc_wrapper=True)
     if compiled is not function:  # With NUMBA_DISABLE_JIT=1 it stays plain Python.
         compiled.__class__, compiled._cache = _KernelDispatcher, _KernelCache(function)
     return cast(Function, compiled)

@@ -103,12 +103,19 @@ def _from_prometheus(results: list[Any]) -> Table:
         if max(map(len, names)) > MAX_NAME:  # The labels that all series share say the least.
             shared = set.intersection(*(set(each.items()) for each in metrics))
             names = [name(each, shared) for each in metrics]
-        samples = (each["values"] if "values" in each else [each["value"]] for each in results)
+        samples = map(_samples, results)
         rows = [(n, t, v) for n, pairs in zip(names, samples, strict=True) for t, v in pairs]
     except (TypeError, ValueError, AttributeError):
         raise ReplayError("The results are not those of a Prometheus query.") from None
     columns = zip(("series", "time", "value"), zip(*rows, strict=True), strict=False)
     return typed.table_of(columns)
+
+
+def _samples(result: dict[str, Any]) -> Any:
+    """Return one series' pairs of a time and a value. VictoriaMetrics exports the two apart."""
+    if "timestamps" in result:
+        return zip(result["timestamps"], result.get("values", ()), strict=True)
+    return result["values"] if "values" in result else [result["value"]]
 
 
 def from_tsf(text: str) -> Table:

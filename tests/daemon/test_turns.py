@@ -8,19 +8,24 @@ def test_a_thread_waits_for_the_turn_before_it_to_end(monkeypatch):
     shared, order = turns.Turns(), []
 
     def second():
-        with shared.turn() as taken:
-            order.append(("second", taken))
+        with shared.turn():
+            order.append("second")
 
-    with shared.turn() as taken:
+    with shared.turn():
         (thread := threading.Thread(target=second)).start()
-        order.append(("first", taken))
+        thread.join(0.2)
+        order.append("first")
     thread.join()
-    assert order == [("first", True), ("second", True)]
+    assert order == ["first", "second"]
 
 
 def test_a_turn_that_never_ends_stops_nobody():
-    shared = turns.Turns()
-    with shared.turn() as stuck, shared.turn() as overtaking:
-        assert (stuck, overtaking) == (True, False)
-    with shared.turn() as later:
-        assert later
+    shared, overtook = turns.Turns(), threading.Event()
+
+    def second():
+        with shared.turn():
+            overtook.set()
+
+    with shared.turn():
+        threading.Thread(target=second, daemon=True).start()
+        assert overtook.wait(60)

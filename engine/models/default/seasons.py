@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...history import History
-from ...kernel import hot_kernel, njit_noalloc
+from ...kernel import kernel, njit_noalloc
 from ...simd import Floats, dot
 from .series import clip
 
@@ -74,7 +74,7 @@ def _agree(found: int, cycle: int) -> bool:
     return cycle % found == 0 or found % cycle == 0 or abs(found - cycle) < _NEAR * cycle
 
 
-@hot_kernel
+@kernel
 def _detect(
     values: NDArray[np.float64], steps: NDArray[np.int32], in_use: int, room: Floats, sums: Floats
 ) -> tuple[int, int]:

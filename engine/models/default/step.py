@@ -12,7 +12,7 @@ import numpy as np
 
 from ....config.model import MAX_HORIZON
 from ...gp.interpreter import new_matrix, new_stack
-from ...kernel import hot_kernel, monomorphic
+from ...kernel import kernel, monomorphic
 from ...records import RecordArray
 from .analogue import CENTRES, LAGS, analogue_change, maintain
 from .features.base import Doubles
@@ -44,7 +44,7 @@ class Memory(NamedTuple):
 
 
 @monomorphic
-@hot_kernel
+@kernel
 def step(
     filter: Filter,
     rows: Rows,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...gp.interpreter import EvaluationStack, evaluate, new_matrix, new_stack
 from ...gp.nodes import Program, argument
-from ...kernel import kernel, njit_inline, njit_noalloc
+from ...kernel import kernel, njit_inline
 from ...records import Float64, Int64, Record, RecordArray, UInt64
 from ...simd import LANES, Floats, Matrix, load, reduce_add, splat, where
 from .linking import MAX_LINKED, NO_LIBRARY, Library, TemplateLayout, link
@@ -173,10 +173,8 @@ def _score_program(
     entry.node_evaluations = len(program) * rows
 
 
-@njit_noalloc
-def _score_each(
-    population: Population, problem: Problem, space: _Workspace, losses: Losses
-) -> None:
+@kernel
+def _score(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
     """Write each program's loss, memoised in a direct-mapped cache by the program's hash."""
     for index in range(len(losses)):
         program = population.nodes[population.starts[index] : population.starts[index + 1]]
@@ -187,12 +185,6 @@ def _score_each(
             entry.key = key
         losses[index] = entry.loss
         space.work[0].requested += entry.node_evaluations
-
-
-@kernel
-def _score(population: Population, problem: Problem, space: _Workspace, losses: Losses) -> None:
-    """Call `_score_each`. If its loop stood here, every slice would count a reference."""
-    _score_each(population, problem, space, losses)
 
 
 class FitnessEvaluator:

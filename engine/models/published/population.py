@@ -199,8 +199,8 @@ def _child(
     return length + copy_nodes(mother[end:], child[length:])
 
 
-@njit_noalloc
-def _breed_each(
+@kernel
+def _breed(
     parents: Population,
     losses: Losses,
     elite: int,
@@ -217,19 +217,6 @@ def _breed_each(
         count += 1
         buffer.starts[count] = end + _child(parents, losses, config, rng, buffer.nodes[end:])
     return _repair(buffer, count, config)
-
-
-@kernel
-def _breed(
-    parents: Population,
-    losses: Losses,
-    elite: int,
-    config: BreedingConfig,
-    rng: RngState,
-    buffer: Population,
-) -> int:
-    """Call `_breed_each`. If its loop stood here, every slice would count a reference."""
-    return _breed_each(parents, losses, elite, config, rng, buffer)
 
 
 def breed(parents: Population, losses: Losses, config: BreedingConfig, rng: RngState) -> Population:

@@ -277,6 +277,14 @@ def test_a_prometheus_reply_has_a_series_for_each_set_of_labels(rows, indent):
     assert list(rows(json.dumps(result[:1]))) == ['load{host="a",job="n"}']
 
 
+@pytest.mark.parametrize("jobs", ["a", "ab"])
+def test_an_export_of_victoriametrics_has_its_times_beside_its_values(rows, jobs):
+    samples = {"values": [1, 2.5], "timestamps": [1709251200000, 1709251260000]}
+    lines = (json.dumps({"metric": {"__name__": "up", "job": job}, **samples}) for job in jobs)
+    expected = [("2024-03-01T00:00:00Z", 1), ("2024-03-01T00:01:00Z", 2.5)]
+    assert rows("\n".join(lines)) == {f'up{{job="{job}"}}': expected for job in jobs}
+
+
 def test_replies_that_were_appended_to_one_file_are_joined(rows):
     results = ([{"metric": {"job": "a"}, "value": [1709251200 + 60 * n, f"{n}"]}] for n in (1, 2))
     replies = ({"data": {"resultType": "vector", "result": result}} for result in results)

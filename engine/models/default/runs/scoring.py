@@ -47,7 +47,7 @@ _SLOPE_FACTOR = 1.3
 _LEAST_DAMPING = 0.1
 _ERROR_LIMIT, _FORECAST_LIMIT = 7.0, 5.0
 """In error scales, beyond which one forecast stops gaining weight in the calibration slope."""
-_CALM_RATIO = 1.3
+_TURBULENT_RATIO = 1.3
 """The series is turbulent while its recent errors exceed its usual errors by more than this."""
 _NOISY, _SETTLED = 0.2, 40
 """A run is noisy if it errs by this share of the mean change, so many arrivals after a shift."""
@@ -139,8 +139,8 @@ def damping(run: RunState, series: Series) -> float:
         slope = (run.forecast_products + prior) / (run.forecast_squares + _PRIOR_WEIGHT)
         factor = max(_LEAST_DAMPING, min(1.0, _SLOPE_FACTOR * slope))
     noisy = run.error_scale > _NOISY * series.mean_change and run.since_shift > _SETTLED
-    if noisy and series.fast_error > _CALM_RATIO * series.slow_error:
-        factor *= _CALM_RATIO * series.slow_error / series.fast_error
+    if noisy and series.fast_error > _TURBULENT_RATIO * series.slow_error:
+        factor *= _TURBULENT_RATIO * series.slow_error / series.fast_error
     return factor
 
 
