@@ -30,6 +30,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, codegen, compiler, registry
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -256,9 +257,11 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Implementation
 
     def load_overload(self, signature: object, context: object) -> object:
-        sources = [super().load_overload]
+        # numba's own method first imports all that the compiler needs, which takes half a second.
+        rtsys.initialize(context)
+        sources = [self._load_overload]
         if not os.environ.get("NUMBA_CACHE_DIR"):
-            sources.append(_InstalledCache(self._py_func).load_overload)
+            sources.append(_InstalledCache(self._py_func)._load_overload)
         for load in sources:
             # Unpickling the files of another release can fail in any way, and that is a miss.
             with suppress(Exception):
