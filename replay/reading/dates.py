@@ -99,7 +99,10 @@ def split(cell: str) -> tuple[str, int, int] | None:
 def readings(text: str) -> dict[str, Day]:
     """Return what a date may mean, by order of its fields, or under `any` if that is plain."""
     plain = _unaccented(text)
-    if (fiscal := fiscal_year(plain)) and not re.fullmatch(r"\d{4}.(0\d|1[0-2])", plain):
+    # Alone, 2010-11 is more likely a month, and 10/11 a day.
+    if (fiscal := fiscal_year(plain)) and not re.fullmatch(
+        r"\d{4}.(0[1-9]|1[0-2])|\d\d.\d\d", plain
+    ):
         plain = _FISCAL_YEAR.sub(f" {fiscal[0]} ", plain, count=1).strip()
     if not _DATE_TEXT.fullmatch(plain):
         return {}
@@ -117,8 +120,8 @@ def readings(text: str) -> dict[str, Day]:
 
 
 def fiscal_year(text: str) -> tuple[int, bool] | None:
-    """Read `2021-22`, `2021/2022` or `FY22`, as the first year named and whether two are."""
-    if not (found := _FISCAL_YEAR.search(text)):
+    """Read `2021-22`, `21/22` or `FY22`, as the first year named and whether two are."""
+    if not (found := _FISCAL_YEAR.search(re.sub(r"^(?=\d\d/\d\d$)", "FY", text))):
         return None
     year = int(found[4] or full_year(int(found[2])))
     fits = int(found[5]) == (year + 1) % 100 if found[5] else found[1] or found[3]
@@ -133,7 +136,7 @@ def is_fiscal_month(cell: str) -> bool:
 
 def are_years(cells: list[str]) -> bool:
     """Tell whether most cells are calendar or fiscal years."""
-    pattern = re.compile(r"(?i)(FY ?\d\d|(FY ?)?(1[5-9]|2[01])\d\d)( ?[-/–] ?\d{2,4})?")
+    pattern = re.compile(r"(?i)(FY ?\d\d|\d\d(?=/)|(FY ?)?(1[5-9]|2[01])\d\d)( ?[-/–] ?\d{2,4})?")
     years = [x for x in cells if pattern.fullmatch(x) and (x.isdigit() or fiscal_year(x))]
     return 2 * len(years) > len(cells)
 

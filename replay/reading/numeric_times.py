@@ -64,7 +64,8 @@ def clocks(columns: list[Column], table: Table) -> Times:
     numeric, offset = column.kind == "number", np.full(len(table), NAT)
     if numeric and minutes:
         hours, within = column.numbers, minutes[0].numbers / 60
-        if 0 < last_period(minutes[0]) <= 12:  # The first interval of the first hour is midnight.
+        if minutes[0].word not in PARTS["minute"] and 0 < np.nanmax(within) * 60 <= 12:
+            # These number each hour's intervals, and the first of the first hour is midnight.
             within = minutes[0].numbers - np.nanmin(minutes[0].numbers)
             hours, within = hours - (np.nanmin(hours) > 0), within / (np.nanmax(within) + 1)
         at = np.round((hours + within) * HOUR)

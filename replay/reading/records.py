@@ -3,8 +3,8 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain
-from typing import Any
+from itertools import chain, islice
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...config.time import duration
 from ...engine.validation import MAX_NAME
 from ..errors import ReplayError, quoted
 from . import typed
+from .cells import kind_of
 from .table import Array, Table, normalized
 
 MAX_FIELDS = 5000
@@ -32,6 +33,8 @@ def from_json(text: str) -> Table:
         records = [result for reply in records for result in _records(reply)]
     if records and all(map(_is_result, records)):
         return _from_prometheus(records)
+    if records and all(isinstance(x, dict) and isinstance(x.get("target"), list) for x in records):
+        records, whole = list(_from_gluonts(records)), True
     columns = []
     for column in _flatten(records, ""):
         columns.append(column)
@@ -58,6 +61,8 @@ def _parse(line: int, text: str) -> Any:
 
 def _records(document: Any) -> list[Any]:
     """Find the rows of a document, which an API's reply wraps in objects of its own."""
+    if isinstance(document, dict) and (rows := _indexed(document)):
+        return rows
     if not isinstance(document, dict) or "value" in document:
         return document if isinstance(document, list) else [document]
     if document.get("status") == "error":
@@ -72,6 +77,30 @@ def _records(document: Any) -> list[Any]:
     columns = {k: v for k, v in fields.items() if isinstance(v, list) and len(v) == len(rows)}
     cells = zip(*columns.values(), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in cells] if len(columns) > 1 else rows
+
+
+def _indexed(document: dict[str, Any]) -> list[Any]:
+    """Read rows that are keyed by time or number, or columns whose cells are, as pandas writes."""
+    first = next(iter(document.values()), None)
+    if _is_index(first) and all(
+        type(x) is dict and x.keys() == first.keys() for x in document.values()
+    ):
+        document = {key: {name: x[key] for name, x in document.items()} for key in first}
+    rows = document.items() if _is_index(document) else ()
+    return [{"index": key, **(x if type(x) is dict else {"value": x})} for key, x in rows]
+
+
+def _is_index(keyed: Any) -> TypeGuard[dict[str, Any]]:
+    items = list(islice(keyed.items(), 100)) if type(keyed) is dict else []
+    fits = ((key.isdigit() or kind_of(key) == "time") and type(x) is not list for key, x in items)
+    return len(items) > 1 and all(fits)
+
+
+def _from_gluonts(records: list[Any]) -> Iterator[dict[str, Any]]:
+    """Read a series from each record. Its `start` is no use, since the frequency is not given."""
+    for number, record in enumerate(records, 1):
+        for step, value in enumerate(record["target"], 1):
+            yield {"unique_id": record.get("item_id", number), "step": step, "value": value}
 
 
 def _flatten(values: list[Any], name: str) -> Iterator[tuple[str, list[Any]]]:

@@ -18,7 +18,8 @@ TIME_WORDS = (
 )
 CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
 PERIOD = re.compile(
-    r"period|interval|halfhour|time(block|code|slot)|^(block|slot|sp|tp|mtu|isp|ptu)$"
+    r"period|interval|(half|quarter)hour|viertelstunde|time(block|code|slot)"
+    r"|^(block|slot|sp|tp|mtu|isp|ptu)$"
 )
 """These number the equal parts of a day."""
 PARTS = {

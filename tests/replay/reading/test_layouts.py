@@ -113,10 +113,19 @@ def test_thirteen_periods_are_not_taken_for_months(rows):
     assert rows(text, time="none") == {"data": [(n, n / 2) for n in range(1, 14)]}
 
 
-def test_the_intervals_of_an_hour_are_not_minutes(rows):
+@pytest.mark.parametrize("heading", ["interval", "quarter"])
+def test_the_intervals_of_an_hour_are_not_minutes(rows, heading):
     body = [[DAYS[0], n // 4 + 1, n % 4 + 1, n] for n in range(96)]
-    read = rows(csv(["date", "hour", "interval", "y"], *body), time="1,2,3")["data"]
+    read = rows(csv(["date", "hour", heading, "y"], *body), time="1,2,3")["data"]
     assert (read[0][0], read[-1][0]) == ("2024-01-10T00:00:00", "2024-01-10T23:45:00")
+
+
+def test_a_fiscal_year_may_have_two_digits_and_may_cross_the_century(rows):
+    names = MONTHS[3:] + MONTHS[:3]
+    body = [[f"{18 + n // 12}/{19 + n // 12}", names[n % 12], n] for n in range(36)]
+    assert rows(csv(["Financial Year", "Month", "y"], *body)) == {"data": months_from(2018, 4, 36)}
+    seasons = "season,y\n1998/99,0\n1999/00,12\n2000/01,24\n"
+    assert rows(seasons) == {"data": months_from(1998, 1, 25)[::12]}
 
 
 def test_a_fiscal_label_of_any_length_is_a_time(rows):
@@ -283,6 +292,25 @@ def test_an_export_of_victoriametrics_has_its_times_beside_its_values(rows, jobs
     lines = (json.dumps({"metric": {"__name__": "up", "job": job}, **samples}) for job in jobs)
     expected = [("2024-03-01T00:00:00Z", 1), ("2024-03-01T00:01:00Z", 2.5)]
     assert rows("\n".join(lines)) == {f'up{{job="{job}"}}': expected for job in jobs}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {day: n for n, day in enumerate(DAYS)},
+        {"base": "EUR", "rates": {day: {"USD": n} for n, day in enumerate(DAYS)}},
+        {"sales": {day: n for n, day in enumerate(DAYS)}},
+        {"value": dict(enumerate(range(len(DAYS)))), "date": dict(enumerate(DAYS))},
+    ],
+)
+def test_json_may_key_its_rows_or_its_cells_by_time_or_by_number(rows, document):
+    assert rows(json.dumps(document)) == {"data": [(day, n) for n, day in enumerate(DAYS)]}
+
+
+def test_a_gluonts_file_has_a_series_in_each_record(rows):
+    records = [{"start": DAYS[0], "target": [5, "NaN", n], "item_id": f"m{n}"} for n in (7, 8)]
+    read = rows("\n".join(map(json.dumps, records)))
+    assert read == {"m7": [(1, 5), (3, 7)], "m8": [(1, 5), (3, 8)]}
 
 
 def test_replies_that_were_appended_to_one_file_are_joined(rows):
