@@ -66,7 +66,8 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r"(?<=\d) (?:-|to|bis) (?=\d)")
 _FISCAL_YEAR = re.compile(
-    r"(?i)(?<![\d/-])(?:(FY) ?(\d\d)|(FY)? ?(\d{4}))(?: ?[-/–] ?(?:\d\d)?(\d\d))?(?![-/]?\d)"
+    r"(?i)(?:(?<![\d/-])|(?=FY))(?:(FY) ?(\d\d)|(FY)? ?(\d{4}))"
+    r"(?: ?[-/–] ?(?:\d\d)?(\d\d))?(?![-/]?\d)"
 )
 _TOKEN = re.compile(r"\d+|[a-z]+")
 _DATE_TEXT = re.compile(r"[a-z\d][a-z\d\s,./'_年月日년월일-]*")
@@ -98,7 +99,7 @@ def split(cell: str) -> tuple[str, int, int] | None:
 @lru_cache(maxsize=4096)
 def readings(text: str) -> dict[str, Day]:
     """Return what a date may mean, by order of its fields, or under `any` if that is plain."""
-    plain = _unaccented(text)
+    plain = _unaccented(text).replace(":q", " q")
     # Alone, 2010-11 is more likely a month, and 10/11 a day.
     if (fiscal := fiscal_year(plain)) and not re.fullmatch(
         r"\d{4}.(0[1-9]|1[0-2])|\d\d.\d\d", plain
@@ -128,10 +129,16 @@ def fiscal_year(text: str) -> tuple[int, bool] | None:
     return (year, bool(found[5])) if fits else None
 
 
+def without_month(cell: str) -> tuple[int | None, str]:
+    """Return the first month that a cell names, and the rest of the cell."""
+    word = "".join(re.findall(r"[^\W\d_]{3,}", cell)[:1])
+    return month_of(word), cell.replace(word, "").strip(" -/.,")
+
+
 def is_fiscal_month(cell: str) -> bool:
     """Tell whether a cell is like `Apr FY22`, whose calendar year only the rows' order shows."""
-    month, _, year = cell.partition(" ")
-    return bool(month_of(month) and are_years([year]) and not year.isdigit())
+    month, year = without_month(cell)
+    return bool(month and are_years([year]) and not year.isdigit())
 
 
 def are_years(cells: list[str]) -> bool:

@@ -12,7 +12,7 @@ from . import dates
 from .cells import PLAIN
 from .dates import NAT
 from .table import Column, Table, coerce, grouped
-from .text_times import PACKED, local_form, split_all
+from .text_times import PACKED, are_weeks, local_form, split_all
 from .vocabulary import DATE_WORDS, PARTS, PERIOD
 
 _DOTTED_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
@@ -25,7 +25,8 @@ _RANGES |= {"minute": (0, 59), "second": (0, 60)}
 
 def is_packed(column: Column) -> bool:
     """Tell whether a column holds dates such as 202401, 20240131, 202401311200 or 01.2024."""
-    if _mostly([bool(_DOTTED_MONTH.fullmatch(cell)) for cell in column.sample]):
+    dotted = _mostly([bool(_DOTTED_MONTH.fullmatch(cell)) for cell in column.sample])
+    if dotted or are_weeks(column):
         return True
     cells = [cell for cell in column.sample if PLAIN.fullmatch(cell)]
     longer = [cell for cell in cells if len(cell) != 4]  # Whole years may stand among months.
@@ -156,7 +157,7 @@ def _fiscal_shift(column: Column, fields: dict[str, Integers], table: Table) -> 
     """Return what turns each row's fiscal year into its calendar year. The rows' order tells."""
     known = fields["year"] > 1
     year, month = fields["year"][known], fields.get("month", np.ones(len(known), int))[known]
-    fiscal = dates.fiscal_year(column.sample[0]) if column.sample else None
+    fiscal = dates.fiscal_year(dates.without_month("".join(column.sample[:1]))[1])
     # A year starts at the month before which the year changes, in either direction of the file.
     step, changes = (np.diff(month) + 6) % 12 - 6, np.diff(year) != 0
     firsts = month[1:] if step.sum() >= 0 else month[:-1]
@@ -187,9 +188,10 @@ def _part(cells: list[str], part: str) -> Floats:
     def number(cell: str) -> float:
         if found := re.fullmatch(r"(?:[MPQTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
             return float(found[1]) if part != "year" else dates.full_year(int(float(found[1])))
-        if part == "year" and (fiscal := dates.fiscal_year(cell)):
+        month, rest = dates.without_month(cell)
+        if part == "year" and (fiscal := dates.fiscal_year(rest)):
             return fiscal[0]
-        return (dates.month_of(re.split("[ –-]", cell)[0]) if part == "month" else None) or np.nan
+        return month if month and part == "month" else np.nan
 
     return np.array([number(cell) for cell in cells], np.float64)
 

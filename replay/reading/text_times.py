@@ -23,6 +23,7 @@ PACKED = re.compile(
     r"(1[89]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?)?"
 )
 
+_YEAR_WEEK = re.compile(r"^((?:19|20)\d\d)-?([0-5]\d)$")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LOCAL = ("dmy", "mdy")
 _REGULAR = 6  # Usual gaps that the longest may span: a weekend with holidays is five.
@@ -35,6 +36,8 @@ def read(column: Column, clocks: Times | None, table: Table, options: ReadOption
         offset = np.broadcast_to(NAT, len(wall)) if column.offset is None else column.offset
     else:
         cells = list(map(unpacked, column.labels)) if column.kind == "number" else column.labels
+        if are_weeks(column):
+            cells = [_YEAR_WEEK.sub(r"\1-W\2", cell) for cell in column.labels]
         wall, offset, dated = _iso(cells) or _written(cells, column, table, options)
         wall, offset = wall[column.codes], offset[column.codes]
         if not dated:  # Times of day alone count the seconds from the first midnight.
@@ -52,6 +55,12 @@ def read(column: Column, clocks: Times | None, table: Table, options: ReadOption
             f"({table.first(naive, column)}). Write them all in one way."
         )
     return Times(wall - offset * zoned, offset * zoned, "zoned")
+
+
+def are_weeks(column: Column) -> bool:
+    """Tell whether cells such as 202401 or 2024-01 are weeks, which only the heading can say."""
+    named = re.search("week|ww$", column.word) and column.sample
+    return bool(named and all(map(_YEAR_WEEK.match, column.sample)))
 
 
 def unpacked(cell: str) -> str:

@@ -14,7 +14,7 @@ DATE_WORDS = _words(
 TIME_WORDS = (
     *_words("timestamp time t ts opentime unix unixtime epoch timeutc zeit zeitstempel"),
     *DATE_WORDS,
-    *_words("step elapsed elapsedtime seconds millis week"),
+    *_words("step elapsed elapsedtime seconds millis week yearweek yyyyww"),
 )
 CLOCK_WORDS = _words("time hour hr hh he hourending hhmm uhrzeit zeit stunde heure hora")
 PERIOD = re.compile(

@@ -1,7 +1,7 @@
 """Tables whose time runs along the header, melted into one row for each value."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -43,6 +43,15 @@ def periods(header: list[str]) -> tuple[str, dict[int, str]]:
         if unbroken and len(gaps) <= 1 and gaps <= strides:
             return kind, found
     return "", {}
+
+
+def under_years(above: list[str], header: list[str]) -> list[str]:
+    """Join months or quarters to the years above them, each of which may be written only once."""
+    year, joined = "", []
+    for written, cell in zip_longest(above, header, fillvalue=""):
+        year = written or year
+        joined.append(f"{year} {cell}" if _part_of_year(cell) and dates.are_years([year]) else cell)
+    return joined
 
 
 def melt(table: Table, options: ReadOptions) -> Table | None:

@@ -128,6 +128,31 @@ def test_a_fiscal_year_may_have_two_digits_and_may_cross_the_century(rows):
     assert rows(seasons) == {"data": months_from(1998, 1, 25)[::12]}
 
 
+@pytest.mark.parametrize("form", ["20{0}-{1} {2}", "FY{1}-{2}", "{2}-FY{1}", "{2} {0}/{1}"])
+def test_a_fiscal_year_and_its_month_may_share_a_cell_in_either_order(rows, form):
+    names = MONTHS[6:] + MONTHS[:6]
+    body = [[form.format(18 + n // 12, 19 + n // 12, names[n % 12]), n] for n in range(36)]
+    assert rows(csv(["Period", "y"], *body)) == {"data": months_from(2018, 7, 36)}
+
+
+@pytest.mark.parametrize(("heading", "form"), [("week", "{}{:02}"), ("year_week", "{}-{:02}")])
+def test_numbers_under_a_heading_of_weeks_are_not_months(rows, heading, form):
+    body = [[form.format(2021 + n // 52, n % 52 + 1), n] for n in range(60)]
+    read = rows(csv([heading, "cases"], *body))["data"]
+    assert (len(read), read[1][0], read[52][0]) == (60, "2021-01-11", "2022-01-03")
+
+
+def test_the_years_of_a_wide_table_may_stand_above_its_quarters_or_months(rows):
+    quarters, ohio = ["Q1", "Q2", "Q3", "Q4"], ["Ohio", *range(0, 24, 3)]
+    expected = {"data": months_from(2020, 1, 24)[::3]}
+    assert rows(csv(["", 2020, "", "", "", 2021], ["State", *quarters * 2], ohio)) == expected
+    joined = [f"{year}:{each}" for year in (2020, 2021) for each in quarters]
+    assert rows(csv(["State", *joined], ohio)) == expected
+    years, names = ["", *["FY21"] * 12, *["FY22"] * 12], (MONTHS[6:] + MONTHS[:6]) * 2
+    fiscal = csv(years, ["State", *names], ["Ohio", *range(24)])
+    assert rows(fiscal) == {"data": months_from(2020, 7, 24)}
+
+
 def test_a_fiscal_label_of_any_length_is_a_time(rows):
     assert rows("when,y\nQ1 FY21,0\nQ2 FY21,3\n") == {"data": months_from(2021, 1, 4)[::3]}
     assert rows("when,y\nFY 2021,0\nFY 2022,12\n") == {"data": months_from(2021, 1, 13)[::12]}
