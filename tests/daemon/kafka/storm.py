@@ -301,6 +301,7 @@ def main():
     kinds, relayed, results = Counter(), 0, Counter()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
         security = Security(folder, options.brokers)
         with Cluster(folder, options.brokers, security=security) as cluster:
             for seed in options.seeds:
