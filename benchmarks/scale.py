@@ -215,15 +215,8 @@ def main() -> None:
             first = median(next(iter(trials.values())).figures.rates)
             for name, trial in trials.items():
                 found, rate = trial.figures, median(trial.figures.rates)
-                row = [
-                    name,
-                    f"{count:,}",
-                    rate,
-                    rate / first,
-                    1000 * median(found.cpu_seconds),
-                    pace,
-                ]
-                row += [*1000 * np.quantile(found.delays, [0.5, 0.99])]
+                row = [name, f"{count:,}", rate, rate / first, 1000 * median(found.cpu_seconds)]
+                row += [pace, *1000 * np.quantile(found.delays, [0.5, 0.99])]
                 daemon_rows.append([*row, found.megabytes, found.restart_seconds])
     header = ["dyfor", "Series", "Observations/s", "× the first", "CPU each, ms"]
     header += ["Load for latency, /s", "p50, ms", "p99, ms", "Peak MB"]

@@ -100,10 +100,8 @@ def split(cell: str) -> tuple[str, int, int] | None:
 def readings(text: str) -> dict[str, Day]:
     """Return what a date may mean, by order of its fields, or under `any` if that is plain."""
     plain = _unaccented(text).replace(":q", " q")
-    # Alone, 2010-11 is more likely a month, and 10/11 a day.
-    if (fiscal := fiscal_year(plain)) and not re.fullmatch(
-        r"\d{4}.(0[1-9]|1[0-2])|\d\d.\d\d", plain
-    ):
+    ordinary = re.fullmatch(r"\d{4}.(0[1-9]|1[0-2])|\d\d.\d\d", plain)  # Such as 2010-11 or 10/11.
+    if (fiscal := fiscal_year(plain)) and not ordinary:
         plain = _FISCAL_YEAR.sub(f" {fiscal[0]} ", plain, count=1).strip()
     if not _DATE_TEXT.fullmatch(plain):
         return {}

@@ -186,7 +186,7 @@ def _part(cells: list[str], part: str) -> Floats:
     """Read `3`, and also `March`, `Apr-Jun`, `M03`, `Q3`, `03:00` or `2021-22`."""
 
     def number(cell: str) -> float:
-        if found := re.fullmatch(r"(?:[MPQTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
+        if found := re.fullmatch(r"(?:[MPQqTW]|[ST]P|HH)? ?(\d+(\.\d+)?)(:00)?", cell):
             return float(found[1]) if part != "year" else dates.full_year(int(float(found[1])))
         month, rest = dates.without_month(cell)
         if part == "year" and (fiscal := dates.fiscal_year(rest)):

@@ -81,10 +81,8 @@ def _records(document: Any) -> list[Any]:
 
 def _indexed(document: dict[str, Any]) -> list[Any]:
     """Read rows that are keyed by time or number, or columns whose cells are, as pandas writes."""
-    first = next(iter(document.values()), None)
-    if _is_index(first) and all(
-        type(x) is dict and x.keys() == first.keys() for x in document.values()
-    ):
+    first, *others = document.values() or [None]
+    if _is_index(first) and all(type(x) is dict and x.keys() == first.keys() for x in others):
         document = {key: {name: x[key] for name, x in document.items()} for key in first}
     rows = document.items() if _is_index(document) else ()
     return [{"index": key, **(x if type(x) is dict else {"value": x})} for key, x in rows]

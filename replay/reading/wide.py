@@ -99,7 +99,7 @@ def melt(table: Table, options: ReadOptions) -> Table | None:
 
 
 def _part_of_year(cell: str) -> str:
-    return "month" if dates.month_of(cell) else "quarter" if re.fullmatch("Q[1-4]", cell) else ""
+    return "month" if dates.month_of(cell) else "quarter" if re.fullmatch("[Qq][1-4]", cell) else ""
 
 
 def _is_name(column: Column, steps: list[Column]) -> bool:

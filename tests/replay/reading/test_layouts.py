@@ -143,7 +143,7 @@ def test_numbers_under_a_heading_of_weeks_are_not_months(rows, heading, form):
 
 
 def test_the_years_of_a_wide_table_may_stand_above_its_quarters_or_months(rows):
-    quarters, ohio = ["Q1", "Q2", "Q3", "Q4"], ["Ohio", *range(0, 24, 3)]
+    quarters, ohio = ["Q1", "Q2", "q3", "q4"], ["Ohio", *range(0, 24, 3)]
     expected = {"data": months_from(2020, 1, 24)[::3]}
     assert rows(csv(["", 2020, "", "", "", 2021], ["State", *quarters * 2], ohio)) == expected
     joined = [f"{year}:{each}" for year in (2020, 2021) for each in quarters]
