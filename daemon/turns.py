@@ -18,13 +18,13 @@ class Turns:
         self._lock, self._overdue_at = threading.Lock(), 0.0
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Wait until the present turn has ended or is overdue."""
+    def turn(self) -> Iterator[bool]:
+        """Wait until the present turn has ended or is overdue, and tell whether it has ended."""
         taken = self._lock.acquire(timeout=max(0.0, self._overdue_at - time.monotonic()))
         if taken:
             self._overdue_at = time.monotonic() + LONGEST_TURN_SECONDS
         try:
-            yield
+            yield taken
         finally:
             if taken:
                 self._lock.release()

@@ -8,24 +8,19 @@ def test_a_thread_waits_for_the_turn_before_it_to_end(monkeypatch):
     shared, order = turns.Turns(), []
 
     def second():
-        with shared.turn():
-            order.append("second")
+        with shared.turn() as taken:
+            order.append(("second", taken))
 
-    with shared.turn():
+    with shared.turn() as taken:
         (thread := threading.Thread(target=second)).start()
-        thread.join(0.2)
-        order.append("first")
+        order.append(("first", taken))
     thread.join()
-    assert order == ["first", "second"]
+    assert order == [("first", True), ("second", True)]
 
 
 def test_a_turn_that_never_ends_stops_nobody():
-    shared, overtook = turns.Turns(), threading.Event()
-
-    def second():
-        with shared.turn():
-            overtook.set()
-
-    with shared.turn():
-        threading.Thread(target=second, daemon=True).start()
-        assert overtook.wait(60)
+    shared = turns.Turns()
+    with shared.turn() as stuck, shared.turn() as overtaking:
+        assert (stuck, overtaking) == (True, False)
+    with shared.turn() as later:
+        assert later
