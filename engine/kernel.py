@@ -76,7 +76,7 @@ def monomorphic(compiled: Function) -> Function:
 
 
 def njit_noalloc(function: Function) -> Function:
-    """Compile a function that kernels call. It cannot allocate, so it counts no references."""
+    """Compile a function that kernels call."""
     return _without_allocation(function)
 
 

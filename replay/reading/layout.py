@@ -81,7 +81,9 @@ def _wide_headers(head: list[Row]) -> Iterator[tuple[list[str], list[Row]]]:
     """Yield each row near the top that could be a header of periods, with the rows below it."""
     width, numbers = max(len(row) for _, row in head), head[0][1][1:]
     headers = [(row, head[at + 1 :]) for at, (_, row) in enumerate(head[: min(30, len(head) - 1)])]
-    headers += [(wide.under_years(a, b), below) for (a, _), (b, below) in pairwise(headers)]
+    for (above, _), (header, below) in list(pairwise(headers)):
+        if (joined := wide.under_years(above, header))[: len(header)] != header:
+            headers.append((joined, below))
     if width > max(12, len(head)) and {kind_of(x) for x in numbers} - {"missing"} == {"number"}:
         headers.append((["name", *map(str, range(1, width))], head))  # The rows have no header.
     for header, below in headers:

@@ -98,7 +98,7 @@ def new_regression(terms: tuple[Term, ...], horizon: int) -> Regression:
     bands, columns, pending = _layout(terms, horizon)
     width = (len(columns) // LANES + 1) * LANES
     return Regression(
-        bands.copy(),
+        Band.from_array(bands),
         columns,
         np.zeros((len(bands), len(columns) + 1, width), np.float32),
         np.zeros((len(bands), width), np.float32),
