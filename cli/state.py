@@ -134,7 +134,7 @@ def move(
     from ..daemon import duplicates
     from ..daemon.kafka import maintenance
     from ..daemon.monitor import Monitor
-    from ..daemon.series import Resources
+    from ..daemon.resources import Resources
 
     with running.daemon_settings(context.params, kafka=True) as settings:
         compile_models(settings)

@@ -1,11 +1,12 @@
 """The processing loop, for a Kafka partition or for standard input.
 
-Three things go on at once. The event loop decodes records and queues their readings by series. The
-threads compute the series. The records that are finished are committed while the next ones are
-being computed.
+Three things go on at once. The event loop decodes records and queues their readings by series.
+Threads or worker processes compute the series. The records that are finished are committed while
+the next ones are being computed.
 """
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +18,9 @@ from msgspec.structs import replace
 from ..config.time import duration
 from ..engine import Forecast, ObservationError, times, validation
 from ..engine.history import History
+from .compute.live import Command
+from .compute.scheduler import Scheduler
+from .compute.series import SeriesProcessor, Task
 from .decoding import (
     Decoded,
     Decoder,
@@ -29,8 +33,7 @@ from .decoding import (
 from .expiry import Expiry
 from .logs import log
 from .records import DeadLetter, Encoded, Origin, Record, Result, encoded
-from .scheduler import Scheduler
-from .series import Resources, SeriesProcessor, Task
+from .resources import Resources
 from .state import StateStore, StoredSeries
 from .tasks import race
 
@@ -126,38 +129,51 @@ class Pipeline:
         """After `run`, close the open bars if the input has ended. The state is not updated."""
         if not self._exhausted or self._uncommitted:
             return
-        everything = list(self._series.values())
-
-        def close(batch: list[SeriesProcessor]) -> Result:
-            return Result(self._last_offset, [each for series in batch for each in series.flush()])
-
-        for start in range(0, len(everything), _SERIES_IN_A_BATCH):
-            batch = everything[start : start + _SERIES_IN_A_BATCH]
-            result = await self._loop.run_in_executor(self._resources.executor, close, batch)
-            if result.forecasts:
-                await self._write([result], {})
+        stored = [series for series in self._series.values() if series.stored]
+        async for tasks in self._run_on_each(stored, "flush", math.inf):
+            if forecasts := [each for task in tasks for each in task.forecasts]:
+                await self._write([Result(self._last_offset, forecasts)], {})
 
     async def compact(self, deadline: float) -> None:
-        """After `run`, turn journals into snapshots until `deadline` on the event loop's clock."""
-        committed = self._checkpointer.state.series
+        """After `run`, turn journals into snapshots until `deadline` on the event loop's clock.
+
+        A series that would have to be rebuilt for that is left as it is.
+        """
+        committed, cache = self._checkpointer.state.series, self._resources.cache
         settled = [
-            each for each in self._series.values() if each.stored == committed.get(each.name)
+            series
+            for series in self._series.values()
+            if series in cache and series.stored and series.stored.journal
+            if series.stored == committed.get(series.name)
         ]
-
-        def snapshots(batch: list[SeriesProcessor]) -> dict[str, StoredSeries]:
-            in_time = (series for series in batch if self._loop.time() < deadline)
-            return {series.name: stored for series in in_time if (stored := series.compact())}
-
-        for start in range(0, len(settled), _SERIES_IN_A_BATCH):
-            batch = settled[start : start + _SERIES_IN_A_BATCH]
-            if compacted := await self._loop.run_in_executor(
-                self._resources.executor, snapshots, batch
-            ):
+        async for tasks in self._run_on_each(settled, "compact", deadline):
+            if compacted := {task.series: task.state() for task in tasks if task.done}:
                 await self._checkpointer.commit([], compacted)
+
+    async def _run_on_each(
+        self, series: list[SeriesProcessor], command: Command, deadline: float
+    ) -> AsyncIterator[list[Task]]:
+        """Give each series a command in place of any unfinished tasks, and yield it in batches."""
+        for start in range(0, len(series), _SERIES_IN_A_BATCH):
+            if self._loop.time() >= deadline:
+                return
+            scheduler = self._scheduler = Scheduler(self._resources, lambda: None)
+            tasks = []
+            for each in series[start : start + _SERIES_IN_A_BATCH]:
+                each.queue = None
+                tasks.append(task := Task(each.name, command))
+                scheduler.submit(each, task)
+            if not await _wait(scheduler.idle, deadline - self._loop.time()):
+                scheduler.halt()
+                await scheduler.idle.wait()
+            if scheduler.error:
+                raise scheduler.error
+            yield tasks
 
     def close(self) -> None:
         """Free the memory that the series take in the cache."""
         self.abandon()
+        self._scheduler.close()
         for series in self._series.values():
             self._resources.cache.take(series)
 

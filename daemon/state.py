@@ -43,6 +43,11 @@ class StoredSeries(Struct, frozen=True):
         """Start from a snapshot, with an empty journal."""
         return cls(snapshot, b"", zlib.crc32(snapshot))
 
+    @property
+    def journal_lines(self) -> int:
+        """How many observations the journal holds."""
+        return self.journal.count(b"\n")
+
     def append(self, observation: Observation) -> "StoredSeries":
         """Return the state one observation later."""
         return self.extend(journal_line(observation))

@@ -5,6 +5,7 @@ Needs the `bench` extra, Linux and a quiet machine. `--quick` only shows that ev
 
 import argparse
 
+from benchmarks.speed.cores import cores
 from benchmarks.speed.evolution import interpreter, same_error, whole_evolution
 from benchmarks.speed.forecasting import cost_and_accuracy, starting
 from benchmarks.speed.growth import long_stream, scaling, threads
@@ -20,6 +21,7 @@ PARTS = {
         starting,
         ticks,
         threads,
+        cores,
         scaling,
         long_stream,
     )

@@ -11,7 +11,7 @@ from ..logs import log
 from ..monitor import Monitor
 from ..pipeline import Pipeline
 from ..records import Result
-from ..series import Resources
+from ..resources import Resources
 from ..state import StateStore, StoredSeries
 from ..tasks import race
 from . import lines
@@ -91,18 +91,20 @@ async def serve(
         monitor.restored(0, time.perf_counter() - started)
         monitor.ready()
         log.info("ready", state=str(folder or "not kept"), series=len(outbox.state.series))
-        pipeline = Pipeline(outbox, Resources(settings, monitor))
+        resources = Resources(settings, monitor)
+        pipeline = Pipeline(outbox, resources)
         stop, grace = stop or asyncio.Event(), settings.daemon.stop_seconds
         try:
-            await race(
-                pipeline.run(lines.records(chunks), stop),
-                _report(pipeline, monitor),
-                _abandon_late(pipeline, stop, grace / 2),
-            )
-            if store:
-                await pipeline.compact(asyncio.get_running_loop().time() + grace / 4)
-            else:
-                await pipeline.flush()
+            async with resources.pool:
+                await race(
+                    pipeline.run(lines.records(chunks), stop),
+                    _report(pipeline, monitor),
+                    _abandon_late(pipeline, stop, grace / 2),
+                )
+                if store:
+                    await pipeline.compact(asyncio.get_running_loop().time() + grace / 4)
+                else:
+                    await pipeline.flush()
         finally:
             pipeline.close()
             log.info(

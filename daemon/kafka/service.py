@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from ...config.settings import Settings
 from ..logs import Throttle, log
 from ..monitor import Monitor
-from ..series import Resources
+from ..resources import Resources
 from ..tasks import race
 from . import clients, topics
 from .login import LoginPendingError
@@ -143,7 +143,9 @@ class PartitionManager:
 
 async def serve(settings: Settings, monitor: Monitor, stop: asyncio.Event) -> None:
     """Process the input topic until `stop` is set, waiting for the cluster whenever it is away."""
-    await race(PartitionManager(Resources(settings, monitor)).run(stop), _beat(monitor))
+    resources = Resources(settings, monitor)
+    async with resources.pool:
+        await race(PartitionManager(resources).run(stop), _beat(monitor))
     log.info("stopped", forecasts=monitor.forecasts, dead_letters=monitor.dead_letters)
 
 

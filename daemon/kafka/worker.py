@@ -10,7 +10,7 @@ from aiokafka import errors
 from ..decoding import InternalDecoder
 from ..logs import log
 from ..pipeline import Pipeline
-from ..series import Resources
+from ..resources import Resources
 from . import clients, recovery, source, topics
 from .checkpointer import KafkaCheckpointer
 from .session import open_session

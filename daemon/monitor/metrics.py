@@ -10,7 +10,7 @@ from importlib.metadata import version
 from itertools import accumulate
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -23,6 +23,7 @@ from prometheus_client.utils import floatToGoString
 from ..records import Reason, SkipReason, WarningKind
 from .health import Health
 from .mapping import MappingWarnings
+from .processes import Processes
 from .stats import POSITIONS, SeriesStats, StatsTable
 
 _REASONS = [reason for literal in get_args(Reason) for reason in get_args(literal)]
@@ -74,7 +75,8 @@ class Metrics(Collector):
         self._health, self._series_stats, self._listed = health, series_stats, dict.fromkeys(listed)
         self.registry = CollectorRegistry(auto_describe=False)
         self.registry.register(self)
-        ProcessCollector(registry=self.registry)
+        self.processes = Processes()
+        self.registry.register(self.processes)
         build = Info("dyfor_build", "The running release.", registry=self.registry)
         build.info({"version": version("dyfor")})
 

@@ -6,7 +6,7 @@ from dyfor.config.settings import load
 from dyfor.daemon.monitor import Monitor
 from dyfor.daemon.pipeline import Pipeline
 from dyfor.daemon.records import Record
-from dyfor.daemon.series import Resources
+from dyfor.daemon.resources import Resources
 from dyfor.daemon.state import StateStore
 from tests.daemon.decoding.reading import as_bytes
 

@@ -1,6 +1,6 @@
 import pytest
 
-from dyfor.daemon.cache import ForecasterCache, capacity
+from dyfor.daemon.compute.cache import ForecasterCache, capacity
 
 
 class Visitor:

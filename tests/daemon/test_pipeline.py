@@ -9,11 +9,13 @@ import pytest
 from structlog.testing import capture_logs
 
 from dyfor.config.settings import load
-from dyfor.daemon import pipeline, scheduler, series
+from dyfor.daemon import pipeline
+from dyfor.daemon.compute import live, scheduler
 from dyfor.daemon.errors import RestoreError
 from dyfor.daemon.monitor import Monitor
 from dyfor.daemon.records import Record
-from dyfor.daemon.state import StateStore, StoredSeries
+from dyfor.daemon.resources import Resources
+from dyfor.daemon.state import RELEASE, StateStore, StoredSeries
 from dyfor.engine import Forecaster, ObservationError
 from tests.daemon.feeds import Feed
 from tests.daemon.memory import Memory
@@ -40,7 +42,7 @@ def test_threads_memory_and_restarts_change_no_message(threads, memory_mb):
 def test_journal_stays_short():
     memory = Memory()
     memory.run(WAVE * 6)
-    assert len(memory.state.series["y"].journal) < 1.6 * series.JOURNAL_BYTES
+    assert len(memory.state.series["y"].journal) < 1.6 * live.JOURNAL_BYTES
 
 
 def test_engine_that_fails_halfway_leaves_its_series_as_it_was(monkeypatch):
@@ -73,7 +75,7 @@ def test_state_that_will_not_load_halts_and_costs_no_observation(monkeypatch, me
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(series, "JOURNAL_SECONDS", math.inf)
+    monkeypatch.setattr(live, "JOURNAL_SECONDS", math.inf)
     memory, changed = Memory(), {"model": {"horizon": 2}}
     memory.run(WAVE[:5])
     before = dict(memory.records)
@@ -118,8 +120,8 @@ def test_state_of_another_release_is_taken_over_and_said_so():
     )
     with capture_logs() as lines:
         assert outcomes(memory.run([1])) == [6]
-    assert lines[0]["stored_by"] == f"0{series.RELEASE}"
-    assert StateStore(memory.records).series["y"].release == series.RELEASE
+    assert lines[0]["stored_by"] == f"0{RELEASE}"
+    assert StateStore(memory.records).series["y"].release == RELEASE
 
 
 def test_series_take_turns_even_on_one_thread(monkeypatch):
@@ -151,7 +153,7 @@ def test_reading_pauses_while_commits_lag(monkeypatch):
         memory.messages += results
 
     async def main():
-        resources = series.Resources(settings, Monitor(settings.monitor))
+        resources = Resources(settings, Monitor(settings.monitor))
         await pipeline.Pipeline(memory, resources).run(batches(), asyncio.Event())
 
     memory.commit = commit

@@ -1,6 +1,6 @@
 import threading
 
-from dyfor.daemon import turns
+from dyfor.daemon.compute import turns
 
 
 def test_a_thread_waits_for_the_turn_before_it_to_end(monkeypatch):

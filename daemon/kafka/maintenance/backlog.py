@@ -8,7 +8,7 @@ from ...decoding import Decoder, InternalDecoder, RecordDecoder, canonical_name
 from ...errors import SetupError
 from ...pipeline import Pipeline
 from ...records import Record
-from ...series import Resources
+from ...resources import Resources
 from ..checkpointer import KafkaCheckpointer
 from ..offsets import OffsetTracker
 from ..reader import open_reader, record_of

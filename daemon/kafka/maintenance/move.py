@@ -11,7 +11,7 @@ from ... import duplicates
 from ...decoding import canonical_name
 from ...duplicates import Duplicates, Keep
 from ...errors import Repair, SetupError
-from ...series import Resources
+from ...resources import Resources
 from ...state import StateStore, StoredSeries
 from .. import clients, offsets, recovery, topics
 from ..checkpointer import KafkaCheckpointer

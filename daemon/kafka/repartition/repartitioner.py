@@ -14,7 +14,7 @@ from ...decoding import Decoder
 from ...errors import HaltError
 from ...logs import log
 from ...records import Record
-from ...series import Resources
+from ...resources import Resources
 from ...tasks import race
 from .. import clients, offsets, recovery, topics
 from ..offsets import OffsetCheckpoint, OffsetTracker

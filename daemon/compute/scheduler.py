@@ -1,4 +1,4 @@
-"""Runs the series of one partition on the process's threads."""
+"""Runs the series of one partition on the instance's threads and worker processes."""
 
 import asyncio
 import threading
@@ -7,7 +7,10 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 
-from .series import Resources, SeriesProcessor, Task
+from ..resources import Resources
+from .connection import WorkerProcess
+from .dispatcher import Dispatcher
+from .series import SeriesProcessor, Task
 
 _SLICE_SECONDS = 0.01
 _SHORT_TASK_SECONDS = 0.0007
@@ -21,7 +24,8 @@ class Scheduler:
     a time slice, the job and its series both go to the back of their queues, so that a slow series
     holds up neither another series nor another partition.
 
-    While tasks are short, the process's jobs take turns, a slice each.
+    While tasks are short, the process's jobs take turns, a slice each. A series that has a worker
+    process goes to that worker's dispatcher instead.
     """
 
     def __init__(self, resources: Resources, on_progress: Callable[[], None]) -> None:
@@ -38,6 +42,7 @@ class Scheduler:
         self._lock = threading.Lock()
         self._ready: deque[SeriesProcessor] = deque()
         self._jobs = 0
+        self._dispatchers: dict[WorkerProcess, Dispatcher] = {}
         self.backlog = 0
         """How many tasks are not done."""
 
@@ -49,22 +54,54 @@ class Scheduler:
                 series.queue.append(task)
                 return
             series.queue = deque((task,))
-            self._ready.append(series)
-        if not self._starting:  # Jobs start when the event loop pauses, so they find a batch.
-            self._starting = True
-            self.idle.clear()
-            self._loop.call_soon(self._start_jobs)
+        self._enqueue(series, series.worker())
 
     def halt(self) -> None:
         """Let the running time slices end, and start no more."""
         self._halted = True
+        for dispatcher in self._dispatchers.values():
+            dispatcher.halt()
+
+    def close(self) -> None:
+        """After `halt`, discard what the worker processes have yet to report."""
+        for dispatcher in self._dispatchers.values():
+            dispatcher.cancel()
 
     def expect_progress(self) -> None:
         """Ask for one call of `on_progress`. Waking the event loop for every task would be slow."""
         self._notified = False
 
+    def _enqueue(self, series: SeriesProcessor, worker: WorkerProcess | None) -> None:
+        if worker is None:
+            with self._lock:
+                self._ready.append(series)
+        elif not self._halted:
+            if worker not in self._dispatchers:
+                self._dispatchers[worker] = Dispatcher(worker, self._reported, self._failed)
+            self._dispatchers[worker].ready.append(series)
+        if not self._starting:  # Jobs start when the event loop pauses, so they find a batch.
+            self._starting = True
+            self.idle.clear()
+            self._loop.call_soon(self._start_jobs)
+
+    def _reported(self, done: int, returned: list[SeriesProcessor]) -> None:
+        with self._lock:
+            self.backlog -= done
+        for series in returned:
+            self._enqueue(series, None)
+        if not self._notified:
+            self._notified = True
+            self._on_progress()
+        self._check_idle()
+
+    def _failed(self, error: Exception) -> None:
+        self.error = error
+        self._check_idle()
+
     def _start_jobs(self) -> None:
         self._starting = False
+        for dispatcher in self._dispatchers.values():
+            dispatcher.send()
         with self._lock:
             count = min(self._resources.threads - self._jobs, len(self._ready))
             self._jobs += count
@@ -112,7 +149,9 @@ class Scheduler:
             self._call_on_loop(self._on_progress)
 
     def _check_idle(self) -> None:
-        if not self._jobs and not self._starting:
+        if self.error:
+            self.halt()
+        if not (self._jobs or self._starting or any(d.busy for d in self._dispatchers.values())):
             self.idle.set()
         if self.idle.is_set() or self.error:
             self._on_progress()

@@ -6,9 +6,10 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
-from ..engine import Forecaster
+Forecaster = TypeVar("Forecaster")
+"""A forecaster, or what stands for one that is in a worker process."""
 
 _MEGABYTE = 2**20
 _AUTO_RANGE = (1024 * _MEGABYTE, 2048 * _MEGABYTE)
@@ -34,7 +35,7 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
                     yield int((root / "sys/fs/cgroup" / controller / each / name).read_text())
 
 
-class ForecasterCache:
+class ForecasterCache(Generic[Forecaster]):
     """Keeps forecasters up to a number of bytes. One that is in use is taken out meanwhile.
 
     It evicts the least recently used, with one exception. A feed usually visits its series in
@@ -51,6 +52,9 @@ class ForecasterCache:
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
 
     def take(self, key: Hashable) -> Forecaster | None:
         """Remove and return a forecaster, if it is still in memory."""
