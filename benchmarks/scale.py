@@ -130,13 +130,26 @@ class Trial:
                         self.received[turn * self._count + int(message.key())] = now
 
 
+def family(pid: int) -> list[Path]:
+    """Return the folders in /proc of a daemon and of its worker processes."""
+    children = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, text=True).stdout
+    return [Path("/proc", each) for each in (str(pid), *children.split())]
+
+
 def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    stats = [(each / "stat").read_text().rpartition(")")[2].split() for each in family(pid)]
+    return sum(int(fields[11]) + int(fields[12]) for fields in stats) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    """Return the sum of the processes' peaks, with the libraries that they share counted once."""
+
+    def megabytes(process: Path, field: str) -> float:
+        return int((process / "status").read_text().split(field)[1].split()[0]) / 1024
+
+    daemon, *workers = family(pid)
+    shared = sum(megabytes(each, "RssFile:") for each in workers)
+    return sum(megabytes(each, "VmHWM:") for each in (daemon, *workers)) - shared
 
 
 def train(command: Path, folder: Path, count: int, observations: int) -> dict:
@@ -147,7 +160,7 @@ def train(command: Path, folder: Path, count: int, observations: int) -> dict:
 
 def burst(trial: Trial, count: int) -> None:
     """Send observations at once, and note how many were answered a second, and the CPU of one."""
-    started, cpu = time.perf_counter(), cpu_seconds(trial.pid)
+    cpu, started = cpu_seconds(trial.pid), time.perf_counter()
     trial.send(count)
     trial.wait()
     trial.figures.rates.append(count / (time.perf_counter() - started))

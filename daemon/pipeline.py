@@ -16,7 +16,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from ..config.time import duration
-from ..engine import Forecast, ObservationError, times, validation
+from ..engine import ObservationError, times, validation
 from ..engine.history import History
 from .compute.live import Command
 from .compute.scheduler import Scheduler
@@ -32,7 +32,7 @@ from .decoding import (
 )
 from .expiry import Expiry
 from .logs import log
-from .records import DeadLetter, Encoded, Origin, Record, Result, encoded
+from .records import DeadLetter, Encoded, Origin, Record, Result, Summary, encoded_letter
 from .resources import Resources
 from .state import StateStore, StoredSeries
 from .tasks import race
@@ -97,7 +97,7 @@ class Pipeline:
         self._pending: list[_Pending] = []
         self._uncommitted = self._weight = self._last_offset = 0
         self._has_capacity, self._progress = asyncio.Event(), asyncio.Event()
-        self._scheduler = Scheduler(resources, self._progress.set)
+        self._scheduler = Scheduler(resources, self._progress.set, ordered=checkpointer.ordered)
         self._reading, self._exhausted = True, False
         self._abandoned = False
 
@@ -139,11 +139,11 @@ class Pipeline:
 
         A series that would have to be rebuilt for that is left as it is.
         """
-        committed, cache = self._checkpointer.state.series, self._resources.cache
+        committed = self._checkpointer.state.series
         settled = [
             series
             for series in self._series.values()
-            if series in cache and series.stored and series.stored.journal
+            if series.cached and series.stored and series.stored.journal
             if series.stored == committed.get(series.name)
         ]
         async for tasks in self._run_on_each(settled, "compact", deadline):
@@ -294,7 +294,7 @@ class Pipeline:
         results, latest, step_seconds, skipped = [], {}, [], []
         accepted = weight = 0
         for pending in finished:
-            forecasts: list[Encoded[Forecast]] = []
+            forecasts: list[Encoded[Summary]] = []
             rejections, used = pending.decoded.rejections, 0
             for task in pending.tasks:
                 if task.stored:
@@ -338,7 +338,7 @@ class Pipeline:
             record = replace(record, value=decoded.readings[0].to_json())
         else:
             origin = Origin(self._checkpointer.partition, record.offset, partial=partial)
-        return [encoded(letter) for letter in dead_letters(record, decoded.rejections, origin)]
+        return [*map(encoded_letter, dead_letters(record, decoded.rejections, origin))]
 
     async def _write(
         self, results: list[Result], latest: Mapping[str, StoredSeries | None]

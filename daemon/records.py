@@ -1,5 +1,6 @@
 """The records that arrive, and the results of processing them."""
 
+import math
 from base64 import b64encode
 from collections.abc import Sequence
 from typing import Generic, Literal, TypeVar
@@ -7,7 +8,7 @@ from typing import Generic, Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
-from ..engine.messages import Forecast
+from ..engine.messages import Forecast, Time
 from ..engine.messages import Reason as EngineReason
 
 MAX_MESSAGE = 16 * 2**20
@@ -95,11 +96,56 @@ class DeadLetter(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return msgspec.json.encode(self)
 
 
-Message = TypeVar("Message", Forecast, DeadLetter)
+class Summary(Struct, frozen=True, array_like=True, gc=False):
+    """What the monitor reads of a forecast message. It is far cheaper to pass on and to keep."""
+
+    series: str
+    seq: int
+    time: Time | None
+    value: float
+    p_value: float
+    """NaN if there is none."""
+    status: str
+    expected: tuple[float, float, float]
+    """The first step's value and the ends of its interval, which are NaN if it has none."""
+    horizon: int
+    windows: list[int]
+    regime: int
+    shifting: bool
+    position: str | None
+    action: str | None
+
+    @classmethod
+    def of(cls, message: Forecast) -> "Summary":
+        """Summarise a message."""
+        step, signal = message.forecasts[0], message.signal
+        return cls(
+            message.series,
+            message.seq,
+            message.time,
+            message.value,
+            math.nan if message.p_value is None else message.p_value,
+            message.status,
+            (
+                step.value,
+                math.nan if step.lower is None else step.lower,
+                math.nan if step.upper is None else step.upper,
+            ),
+            len(message.forecasts),
+            [run.window for run in message.top],
+            message.regime.id,
+            message.regime.state == "shifting",
+            signal.position if signal else None,
+            signal.action if signal else None,
+        )
 
 
-class Encoded(Struct, Generic[Message], frozen=True, gc=False):
-    """A message with its JSON, which is written once and then shared by all who need it."""
+Message = TypeVar("Message", Summary, DeadLetter)
+_encode = msgspec.json.Encoder().encode
+
+
+class Encoded(Struct, Generic[Message], frozen=True, array_like=True, gc=False):
+    """A message or its summary, with the JSON, which is written once and then shared."""
 
     message: Message
     data: bytes
@@ -110,14 +156,19 @@ class Encoded(Struct, Generic[Message], frozen=True, gc=False):
         return self.message.series.encode() if self.message.series else None
 
 
-def encoded(message: Message) -> Encoded[Message]:
-    """Return a message together with its JSON."""
-    return Encoded(message, message.to_json())
+def encoded_forecast(message: Forecast) -> Encoded[Summary]:
+    """Return a forecast's summary together with its JSON."""
+    return Encoded(Summary.of(message), _encode(message))
+
+
+def encoded_letter(letter: DeadLetter) -> Encoded[DeadLetter]:
+    """Return a dead letter together with its JSON."""
+    return Encoded(letter, letter.to_json())
 
 
 class Result(Struct, frozen=True, gc=False):
     """The messages that one record led to. A record that only joined a bar has none."""
 
     offset: int
-    forecasts: Sequence[Encoded[Forecast]] = ()
+    forecasts: Sequence[Encoded[Summary]] = ()
     dead_letters: Sequence[Encoded[DeadLetter]] = ()

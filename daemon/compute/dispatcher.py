@@ -13,7 +13,7 @@ from .series import SeriesProcessor
 _BATCH_TASKS = 128
 _TASKS_OF_A_LOAD = 16
 """Building a series' forecaster costs as much as this many tasks."""
-_IN_FLIGHT = 3
+_IN_FLIGHT = 4
 """So many batches are sent ahead, so that the worker need not wait while the event loop is busy."""
 
 _Batch = list[tuple[SeriesProcessor, RemoteSeries, Job]]
@@ -28,12 +28,14 @@ class Dispatcher:
         worker: WorkerProcess,
         on_reply: Callable[[int, list[SeriesProcessor]], None],
         on_error: Callable[[Exception], None],
+        *,
+        ordered: bool,
     ) -> None:
         """`on_reply` gets how many tasks were done, and the series whose next task failed."""
         self._worker, self._on_reply, self._on_error = worker, on_reply, on_error
         self.ready: deque[SeriesProcessor] = deque()
         self._in_flight: dict[asyncio.Future[bytes], _Batch] = {}
-        self._halted = False
+        self._ordered, self._halted = ordered, False
 
     @property
     def busy(self) -> bool:
@@ -47,8 +49,12 @@ class Dispatcher:
             room = _BATCH_TASKS
             while self.ready and room > 0:
                 series = self.ready.popleft()
-                remote, job = series.job(room)
-                room -= len(series.queue or ()) + (_TASKS_OF_A_LOAD if job.load else 0)
+                count = len(series.queue or ())
+                # If every series emptied its queue in one turn, no ordered commit could start
+                # before the last turn, and the workers would then be idle throughout it.
+                count = min(room, (count + 1) // 2 if self._ordered and series.cached else count)
+                remote, job = series.job(count)
+                room -= count + (_TASKS_OF_A_LOAD if job.load else 0)
                 batch.append((series, remote, job))
             call = self._worker.run([job for _, _, job in batch])
             call.add_done_callback(self._receive)

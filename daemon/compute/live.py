@@ -7,13 +7,12 @@ import random
 import time
 from typing import Literal
 
-import msgspec
 from msgspec import Struct
 
 from ...config.model import ModelSettings
-from ...engine import Forecast, Forecaster, ObservationError
+from ...engine import Forecaster, ObservationError
 from ...engine.messages import Observation, Reason
-from ..records import Encoded, encoded
+from ..records import Encoded, Summary, encoded_forecast
 from ..state import RELEASE, StoredSeries, journal_line
 
 # A journal is rewritten at each commit and recomputed at each rebuild, so both costs are capped.
@@ -31,13 +30,11 @@ Command = Observation | Literal["compact", "flush"]
 that wait, and since it stores nothing, it must be the series' last command.
 """
 
-_encode = msgspec.json.Encoder().encode
-
 
 class Outcome(Struct, array_like=True, gc=False):
     """What a command led to."""
 
-    forecasts: list[Encoded[Forecast]] = []
+    forecasts: list[Encoded[Summary]] = []
     seconds: float = 0.0
     line: bytes = b""
     """What to append to the journal."""
@@ -83,14 +80,14 @@ class LiveSeries:
         if isinstance(command, str):
             if command == "compact":
                 return Outcome(snapshot=self._snapshot())
-            return Outcome([encoded(each) for each in self._forecaster.flush()])
+            return Outcome([*map(encoded_forecast, self._forecaster.flush())])
         started = time.perf_counter()
         try:
             forecasts = self._forecaster.process(command)
         except ObservationError as error:
             return Outcome(refusal=(error.reason, str(error)))
         seconds, line = time.perf_counter() - started, journal_line(command)
-        outputs = [Encoded(each, _encode(each)) for each in forecasts] if forecasts else []
+        outputs = [*map(encoded_forecast, forecasts)]
         self._replay_seconds += seconds
         self._journal_bytes += len(line)
         if (

@@ -10,6 +10,7 @@ from contextlib import nullcontext, suppress
 from ..resources import Resources
 from .connection import WorkerProcess
 from .dispatcher import Dispatcher
+from .pool import MANY_SERIES
 from .series import SeriesProcessor, Task
 
 _SLICE_SECONDS = 0.01
@@ -28,8 +29,14 @@ class Scheduler:
     process goes to that worker's dispatcher instead.
     """
 
-    def __init__(self, resources: Resources, on_progress: Callable[[], None]) -> None:
-        """`on_progress` is called on the event loop, once after each call of `expect_progress`."""
+    def __init__(
+        self, resources: Resources, on_progress: Callable[[], None], *, ordered: bool = False
+    ) -> None:
+        """`on_progress` is called on the event loop, once after each call of `expect_progress`.
+
+        `ordered` says that a task cannot be committed before those that were submitted earlier.
+        """
+        self._ordered = ordered
         self._resources, self._on_progress = resources, on_progress
         self._loop = asyncio.get_running_loop()
         self.idle = asyncio.Event()
@@ -38,11 +45,12 @@ class Scheduler:
         self.error: BaseException | None = None
         """What made a job fail. No more tasks are run after that."""
         self._starting = self._notified = self._halted = self._tasks_are_short = False
+        self._wants_workers = False
+        self._dispatchers: dict[WorkerProcess, Dispatcher] = {}
         # The lock guards these, and the queue of each series.
         self._lock = threading.Lock()
         self._ready: deque[SeriesProcessor] = deque()
         self._jobs = 0
-        self._dispatchers: dict[WorkerProcess, Dispatcher] = {}
         self.backlog = 0
         """How many tasks are not done."""
 
@@ -77,12 +85,21 @@ class Scheduler:
                 self._ready.append(series)
         elif not self._halted:
             if worker not in self._dispatchers:
-                self._dispatchers[worker] = Dispatcher(worker, self._reported, self._failed)
+                self._dispatchers[worker] = Dispatcher(
+                    worker, self._reported, self._failed, ordered=self._ordered
+                )
             self._dispatchers[worker].ready.append(series)
         if not self._starting:  # Jobs start when the event loop pauses, so they find a batch.
             self._starting = True
             self.idle.clear()
             self._loop.call_soon(self._start_jobs)
+
+    def _move_to_workers(self) -> None:
+        """Move the series that wait, since memory that they took here might never be given back."""
+        with self._lock:
+            waiting, self._ready = self._ready, deque()
+        for series in waiting:
+            self._enqueue(series, series.worker())
 
     def _reported(self, done: int, returned: list[SeriesProcessor]) -> None:
         with self._lock:
@@ -99,14 +116,17 @@ class Scheduler:
         self._check_idle()
 
     def _start_jobs(self) -> None:
-        self._starting = False
+        self._starting, resources = False, self._resources
+        if not self._wants_workers and len(resources.cache) + len(self._ready) >= MANY_SERIES:
+            self._wants_workers = True
+            resources.pool.start(self._move_to_workers)
         for dispatcher in self._dispatchers.values():
             dispatcher.send()
         with self._lock:
-            count = min(self._resources.threads - self._jobs, len(self._ready))
+            count = min(resources.threads - self._jobs, len(self._ready))
             self._jobs += count
         for _ in range(count):
-            self._resources.executor.submit(self._take_turn)
+            resources.executor.submit(self._take_turn)
         self._check_idle()
 
     def _take_turn(self) -> None:

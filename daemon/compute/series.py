@@ -8,12 +8,12 @@ from itertools import islice
 import msgspec
 from msgspec import Struct
 
-from ...engine import Forecast, Forecaster, SnapshotError
+from ...engine import Forecaster, SnapshotError
 from ...engine.messages import Observation
 from ..decoding import Reading, Rejection
 from ..errors import HaltError, RestoreError
 from ..logs import log
-from ..records import Encoded, Reason
+from ..records import Encoded, Reason, Summary
 from ..resources import Resources
 from ..state import StoredSeries
 from .connection import RemoteSeries, WorkerProcess
@@ -28,7 +28,7 @@ class Task(Struct, gc=False):
 
     series: str
     command: Command
-    forecasts: Sequence[Encoded[Forecast]] = ()
+    forecasts: Sequence[Encoded[Summary]] = ()
     rejection: Rejection | None = None
     stored: StoredSeries | None = None
     burst: bytearray | None = None
@@ -64,6 +64,11 @@ class SeriesProcessor:
         self._burst: bytearray | None = None  # Journal lines that `stored` gets when a run ends.
         self._size = self._last_use = 0
         self._placed: tuple[WorkerProcess, int] | None = None
+
+    @property
+    def cached(self) -> bool:
+        """Whether its forecaster is in the cache, and so need not be rebuilt."""
+        return self in self._resources.cache
 
     # On a thread.
 
@@ -123,18 +128,17 @@ class SeriesProcessor:
 
     def worker(self) -> WorkerProcess | None:
         """Return the worker process that computes this series, if one does."""
-        if self._placed is None and self._resources.pool.is_ready(len(self._resources.cache)):
-            self._placed = self._resources.pool.assign(self.name)
+        self._placed = self._placed or self._resources.pool.assign(self.name)
         return self._placed[0] if self._placed else None
 
-    def job(self, most: int) -> tuple[RemoteSeries, Job]:
+    def job(self, count: int) -> tuple[RemoteSeries, Job]:
         """Describe the next tasks for the worker. They stay queued until `finish` is called."""
         assert self._placed
         (worker, settings), remote, load = self._placed, self._resources.cache.take(self), None
         if not isinstance(remote, RemoteSeries):
             remote = RemoteSeries(worker)
             load = Load(self.name, settings, self.stored, evicted=self._size > 0)
-        commands = [task.command for task in islice(self.queue or (), most)]
+        commands = [task.command for task in islice(self.queue or (), count)]
         return remote, Job(remote.key, _encode_lines(commands), load)
 
     def finish(self, remote: RemoteSeries, job: Job, report: Report | None) -> int:

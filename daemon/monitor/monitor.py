@@ -42,10 +42,10 @@ class Monitor:
                 message = each.message
                 add(message, each.data, partition, now)
                 statuses.append(message.status)
-                if message.p_value is not None and message.p_value < threshold:
+                if message.p_value < threshold:
                     unusual += 1
-                if message.signal and message.signal.action != "hold":
-                    metrics.signals.labels(message.signal.action).inc()
+                if message.action and message.action != "hold":
+                    metrics.signals.labels(message.action).inc()
             if result.dead_letters:
                 letters += [each.message for each in result.dead_letters]
         for status, count in Counter(statuses).items():

@@ -7,11 +7,9 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgspec
-from msgspec.structs import replace
-
 from ...engine import scores
-from ...engine.messages import Forecast, Time
+from ...engine.messages import Time
+from ..records import Summary
 
 MAX_SERIES = 20_000
 # The series that came first or were last viewed keep a long history, with its times.
@@ -26,7 +24,6 @@ FADE = 0.995
 POSITIONS = {None: 0, "flat": 0, "long": 1, "short": -1}
 _ACTIONS = {None: 0, "hold": 0, "buy": 1, "sell": -1}
 _POINT = struct.Struct("<4dfI3H2b?")
-_decode = msgspec.json.Decoder(Forecast).decode
 
 
 class ChartPoint(NamedTuple):
@@ -90,11 +87,6 @@ class SeriesStats:
         """The share of recent values that fell inside their interval."""
         return self.inside / self.intervals if self.intervals else None
 
-    @property
-    def latest(self) -> Forecast:
-        """The latest message."""
-        return _decode(self.message)
-
     def points(self, most: int = LONG_POINTS) -> list[ChartPoint]:
         """Return the latest points, which are consecutive and end at `seq`."""
         return [
@@ -110,42 +102,35 @@ class SeriesStats:
         room = SHORT_POINTS if self.times is None else LONG_POINTS
         self.packed = self.packed[-room * _POINT.size :]
 
-    def add(self, message: Forecast, data: bytes, score: Score) -> None:
+    def add(self, message: Summary, data: bytes, score: Score) -> None:
         """Score the last forecast against a message's value, and keep `data`, its JSON."""
         if message.seq == self.seq + 1:
             self._score(message, score)
         else:  # Another instance had the series in between.
             self.packed = b""
             self.expected = (math.nan, math.nan, math.nan)
-        signal, step, regime = message.signal, message.forecasts[0], message.regime
-        self.position = signal.position if signal else None
-        windows = [run.window for run in message.top] + [0, 0, 0]
         self.packed += _POINT.pack(
             message.value,
             *self.expected,
-            math.nan if message.p_value is None else message.p_value,
-            regime.id,
-            *windows[:3],
-            POSITIONS[self.position],
-            _ACTIONS[signal.action if signal else None],
-            regime.state == "shifting",
+            message.p_value,
+            message.regime,
+            *[*message.windows, 0, 0, 0][:3],
+            POSITIONS[message.position],
+            _ACTIONS[message.action],
+            message.shifting,
         )
         if self.times is not None:
             self.times.append(message.time)
         self.trim()
-        self.expected = (
-            step.value,
-            math.nan if step.lower is None else step.lower,
-            math.nan if step.upper is None else step.upper,
-        )
-        self.seq, self.value, self.regime = message.seq, message.value, regime.id
-        self.status, self.message, self.horizon = message.status, data, len(message.forecasts)
+        self.seq, self.value, self.regime = message.seq, message.value, message.regime
+        self.expected, self.position = message.expected, message.position
+        self.status, self.message, self.horizon = message.status, data, message.horizon
         if self.times is None and self.horizon > SHORT_STEPS:
-            self.message = _shortened(message)
+            self.message = _shortened(data)
 
-    def _score(self, message: Forecast, score: Score) -> None:
+    def _score(self, message: Summary, score: Score) -> None:
         actual, (forecast, lower, upper) = message.value, self.expected
-        score.shifts += message.regime.id != self.regime
+        score.shifts += message.regime != self.regime
         if self.status == "warming":
             return
         error, last_value_error = abs(actual - forecast), abs(actual - self.value)
@@ -163,9 +148,10 @@ class SeriesStats:
             score.outside += not inside
 
 
-def _shortened(message: Forecast) -> bytes:
-    data = replace(message, forecasts=message.forecasts[:SHORT_STEPS]).to_json()
-    return bytes(memoryview(data))  # The copy leaves behind the spare room in msgspec's buffer.
+def _shortened(data: bytes) -> bytes:
+    """Cut a message's later steps out. No string can hold these marks, since it escapes quotes."""
+    kept, cut, rest = data.partition(b',{"step":%d,' % (SHORT_STEPS + 1))
+    return kept + rest[rest.index(b'],"top":') :] if cut else data
 
 
 class StatsTable:
@@ -187,7 +173,7 @@ class StatsTable:
         """Return a series' statistics, if it is followed."""
         return self._by_age.get(name)
 
-    def add(self, message: Forecast, data: bytes, partition: int, now: float) -> None:
+    def add(self, message: Summary, data: bytes, partition: int, now: float) -> None:
         """Follow a committed message, whose JSON is `data`, if its series has or gets a place."""
         stats = self._by_age.get(message.series) or self._admit(message.series, now)
         if stats:
@@ -217,7 +203,7 @@ class StatsTable:
             other.times = None
             other.trim()
             if other.horizon > SHORT_STEPS:
-                other.message = _shortened(other.latest)
+                other.message = _shortened(other.message)
 
     def _admit(self, name: str, now: float) -> SeriesStats | None:
         if len(self) >= MAX_SERIES and name not in self._listed:

@@ -2,12 +2,15 @@
 
 import asyncio
 
+import msgspec
+
 from dyfor.config.settings import load
 from dyfor.daemon.monitor import Monitor
 from dyfor.daemon.pipeline import Pipeline
 from dyfor.daemon.records import Record
 from dyfor.daemon.resources import Resources
 from dyfor.daemon.state import StateStore
+from dyfor.engine import Forecast
 from tests.daemon.decoding.reading import as_bytes
 
 
@@ -22,12 +25,16 @@ class Memory:
     async def commit(self, results, series):
         for result in results:
             self.offsets.append(result.offset)
-            self.messages += [each.message for each in (*result.forecasts, *result.dead_letters)]
+            self.messages += [msgspec.json.decode(x.data, type=Forecast) for x in result.forecasts]
+            self.messages += [each.message for each in result.dead_letters]
         for key, value in self.state.update(series):
             self.records[key] = value
 
     async def idle(self):
         pass
+
+    async def serve(self, batches):
+        await Pipeline(self, self.resources).run(batches, asyncio.Event())
 
     def run(self, values, key=None, **tables):
         """Start from the records, answer some values, and end with no clean stop."""
@@ -39,7 +46,7 @@ class Memory:
 
         async def main():
             self.resources = Resources(settings, Monitor(settings.monitor))
-            await Pipeline(self, self.resources).run(batches(), asyncio.Event())
+            await self.serve(batches())
 
         asyncio.run(main())
         return self.messages[before:]

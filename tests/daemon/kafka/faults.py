@@ -17,8 +17,7 @@ from aiokafka.errors import CorruptRecordException, PolicyViolationError
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.transaction import EndTxnRequest
 
-from dyfor.daemon import pipeline
-from dyfor.daemon.compute import live
+from dyfor.daemon import pipeline, records
 from dyfor.daemon.kafka import checkpointer, clients, connection, login
 from dyfor.daemon.kafka.repartition import purge, repartitioner
 from dyfor.engine import Forecaster, snapshot
@@ -201,7 +200,7 @@ def _delay(seconds_at):
 
 def huge_forecasts():
     """Each forecast message is larger than the least `max.message.bytes`."""
-    live._encode = lambda _: b" " * 600_000
+    records._encode = lambda _: b" " * 600_000
 
 
 def huge_snapshots():

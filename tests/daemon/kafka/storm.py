@@ -17,6 +17,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from tests.broker import Cluster
@@ -68,10 +69,10 @@ class Storm:
         if cluster and len(cluster.nodes) > 1:
             self.weights |= {self.kill_leader: 1, self.kill_coordinator: 1}
 
-    def run(self, count, report=print):
+    def run(self, count, report=print, series=12):
         """Inject so many faults, and return how many of each kind."""
         world, replicas = self.world, len(self.cluster.nodes) if self.cluster else 1
-        world.feed = Feed(12, seed=self.random.random())
+        world.feed = Feed(series, seed=self.random.random())
         world.create(world.input, PARTITIONS, replicas)
         eager = {"segment.ms": 5000, "delete.retention.ms": 5000, "min.cleanable.dirty.ratio": 0.1}
         world.create(world.state, PARTITIONS, replicas, **eager, **{"cleanup.policy": "compact"})
@@ -292,6 +293,7 @@ class Storm:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100, help="for each seed")
+    parser.add_argument("--series", type=int, default=12, help="400 start worker processes")
     parser.add_argument("--brokers", type=int, default=3)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     parser.add_argument("--set", action="append", default=[], help="a setting for the daemons")
@@ -313,7 +315,7 @@ def main():
                     world.set_password(security.username, security.password)
                     world.settings |= dict(each.split("=", 1) for each in options.set)
                     storm = Storm(world, relay, seed, cluster)
-                    struck = storm.run(options.faults, lambda line: print(line, flush=True))
+                    struck = storm.run(options.faults, partial(print, flush=True), options.series)
                 kinds += {fault.__name__: times for fault, times in struck.items()}
                 relayed += sum(struck[fault] for fault in storm.through_relay)
                 results += dict(enumerate(map(len, world.feed.expected())))

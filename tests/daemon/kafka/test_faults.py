@@ -1,6 +1,8 @@
 """Each test injects a failure, and then compares the topic with an uninterrupted run."""
 
 import asyncio
+import json
+import os
 import signal
 
 import pytest
@@ -8,6 +10,8 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.memory_records import MemoryRecords
 
+from dyfor.daemon.compute.pool import MANY_SERIES
+from tests.daemon.feeds import Feed
 from tests.daemon.kafka import faults
 from tests.daemon.processes import until
 
@@ -19,6 +23,24 @@ def test_kill_at_each_step_of_the_commit(world):
         daemon = world.run(fault=faults.At(step), settings={"kafka.session_seconds": 1})
         assert daemon.wait() == -signal.SIGKILL, daemon.log
     world.run_through()
+
+
+def test_worker_processes_serve_through_a_rebalance_and_the_death_of_one(world):
+    world.create(world.input, 2)
+    world.feed, world.settings["compute.threads"] = Feed(2 * MANY_SERIES), 2
+    first = world.run()
+    world.send(600)
+    until(lambda: world.send(2) or "worker processes ready" in first.log, world.logs)
+    second = world.run()
+    until(lambda: world.send(2) or "partition ready" in second.log, world.logs)
+    world.send(400)
+    world.check()
+    [ready] = [line for line in first.log.splitlines() if "worker processes ready" in line]
+    os.kill(json.loads(ready)["pids"][0], signal.SIGKILL)
+    world.send(400)
+    assert "worker process" in first.fail(1)
+    world.check()
+    second.stop()
 
 
 @pytest.mark.parametrize("step", ["begun", "offset sent"])

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from dyfor.config.monitor import MonitorSettings
 from dyfor.daemon.monitor import Monitor, serving
-from dyfor.daemon.records import DeadLetter, Origin, Result, encoded
+from dyfor.daemon.records import DeadLetter, Origin, Result, encoded_forecast, encoded_letter
 from dyfor.engine.messages import Forecast, Regime, Run, Signal, Step
 
 
@@ -25,7 +25,7 @@ def message(seq, value, forecast, series="load", *, width=1.0, **fields):
 
 def commit(monitor, *messages, partition=0, refusals=(), detail=""):
     letters = [DeadLetter.of(b"", Origin(0, 0), None, reason, detail) for reason in refusals]
-    result = Result(0, [*map(encoded, messages)], [*map(encoded, letters)])
+    result = Result(0, [*map(encoded_forecast, messages)], [*map(encoded_letter, letters)])
     monitor.committed(partition, [result], seconds=0.01)
     monitor.processed(len(messages), [0.001] * len(messages))
 

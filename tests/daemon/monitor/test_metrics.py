@@ -1,6 +1,8 @@
+import os
 import re
 from pathlib import Path
 
+import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 from structlog.testing import capture_logs
@@ -24,6 +26,16 @@ def samples(monitor):
         for family in scrape(monitor)
         for sample in family.samples
     }
+
+
+def test_process_metrics_count_the_worker_processes_in():
+    monitor = Monitor(MonitorSettings())
+    alone = samples(monitor)
+    monitor.metrics.processes.workers = [os.getpid(), os.getpid()]
+    together = samples(monitor)
+    for name in ("process_cpu_seconds_total", "process_resident_memory_bytes"):
+        assert together[name,] == pytest.approx(3 * alone[name,], rel=0.2)
+    assert together["process_max_fds",] == alone["process_max_fds",]
 
 
 def test_a_commit_is_counted():

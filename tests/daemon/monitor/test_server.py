@@ -8,6 +8,7 @@ import pytest
 from dyfor.config.monitor import MonitorSettings
 from dyfor.config.section import SettingsError
 from dyfor.daemon.monitor import ListenError
+from dyfor.daemon.records import Summary
 from tests.daemon.monitor.feed import commit, message, served
 
 
@@ -75,7 +76,7 @@ def test_series_are_ordered_with_the_unscored_last(order, names):
     with served() as (monitor, url):
         for name, forecast in (("c", 9), ("b", 2)):
             commit(monitor, message(1, 1, forecast, name), message(2, 2, 2, name))
-        monitor.series_stats.add(message(1, 1, 1, "a"), b"", 0, now=2**40)
+        monitor.series_stats.add(Summary.of(message(1, 1, 1, "a")), b"", 0, now=2**40)
         rows = json.loads(get(f"{url}page/overview?order={order}")[1])["rows"]
     assert "".join(row["name"] for row in rows) == names
 

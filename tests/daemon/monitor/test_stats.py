@@ -5,6 +5,7 @@ import pytest
 
 from dyfor.daemon.monitor import stats as limits
 from dyfor.daemon.monitor.stats import FADE, LONG_POINTS, SHORT_POINTS, StatsTable
+from dyfor.daemon.records import Summary
 from dyfor.engine.messages import Regime, Step
 from tests.daemon.monitor.feed import message
 
@@ -12,7 +13,7 @@ from tests.daemon.monitor.feed import message
 def table_of(*messages, listed=()):
     series_stats = StatsTable(listed)
     for each in messages:
-        series_stats.add(each, each.to_json(), 0, now=0)
+        series_stats.add(Summary.of(each), each.to_json(), 0, now=0)
     return series_stats
 
 
@@ -57,7 +58,7 @@ def test_a_series_that_is_looked_at_takes_over_a_long_history(monkeypatch):
     series_stats = table_of(*(message(seq, seq, 0, name) for seq in range(1, 401) for name in "ab"))
     assert [len(stats.points()) for _, stats in series_stats] == [LONG_POINTS, SHORT_POINTS]
     series_stats.lengthen("b")
-    series_stats.add(message(401, 401, 0, "b"), b"", 0, now=0)
+    series_stats.add(Summary.of(message(401, 401, 0, "b")), b"", 0, now=0)
     assert [len(stats.points()) for _, stats in series_stats] == [SHORT_POINTS, SHORT_POINTS + 1]
 
 
@@ -66,7 +67,7 @@ def test_when_full_only_listed_series_get_in_until_another_falls_silent(monkeypa
     series_stats = table_of(*(message(1, 1, 1, name) for name in "abcd"), listed=["a", "d"])
     assert sorted(dict(series_stats)) == ["a", "b", "d"]
     for seq in (2, 3):
-        series_stats.add(message(seq, 1, 1, "c"), b"", 0, now=limits.IDLE_SECONDS)
+        series_stats.add(Summary.of(message(seq, 1, 1, "c")), b"", 0, now=limits.IDLE_SECONDS)
     assert sorted(dict(series_stats)) == ["a", "c", "d"]
 
 
@@ -79,3 +80,12 @@ def test_a_series_takes_under_five_kilobytes_however_long_it_runs(monkeypatch):
     size, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert size / len(series_stats) < 5 * 1024
+
+
+def test_short_history_keeps_only_the_first_steps_of_a_long_forecast(monkeypatch):
+    monkeypatch.setattr(limits, "LONG_HISTORIES", 0)
+    steps = [Step(number, None, 1.0, None, None) for number in range(1, 31)]
+    name = '],"top":,{"step":25,'
+    stats = table_of(message(1, 1, 1, name, forecasts=steps)).get(name)
+    assert stats.horizon == 30
+    assert stats.message == message(1, 1, 1, name, forecasts=steps[: limits.SHORT_STEPS]).to_json()
