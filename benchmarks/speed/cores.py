@@ -1,15 +1,14 @@
 """What a second core gives the commands, with many series of the default profile."""
 
 import itertools
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
+from subprocess import PIPE, Popen, run
 
 from benchmarks.speed.timing import show
 from benchmarks.trained import ORIGINALS, TRAINING, reading, trained
@@ -20,57 +19,71 @@ DYFOR = Path(sys.executable).with_name("dyfor")
 
 def cores(quick):
     """Observations a second with `--threads 1` and with `--threads 2`, which take turns."""
-    count, steps, rounds = (4, 10, 1) if quick else (1000, 20, 9)
+    count, steps, rounds = (4, 10, 1) if quick else (1000, 20, 11)
     with tempfile.TemporaryDirectory() as scratch:
+        one, two, apart = _daemons(Path(scratch), count, steps, rounds)
         rates = {
-            "`dyfor run`": _daemons(Path(scratch), count, steps, rounds),
-            "`dyfor replay`": _replays(Path(scratch), min(count, 40), 50 * steps, min(rounds, 3)),
+            "`dyfor run --threads 2`": (one, two),
+            "Two of `dyfor run --threads 1`, with half of the series each": (one, apart),
+            "`dyfor replay --threads 2`": _replays(
+                Path(scratch), min(count, 40), 50 * steps, min(rounds, 3)
+            ),
         }
     rows = []
-    for name, pairs in rates.items():
-        ratios = [two / one for one, two in pairs]
+    for name, (alone, together) in rates.items():
+        ratios = [second / first for first, second in zip(alone, together, strict=True)]
         spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-        rows.append([name, *map(median, zip(*pairs, strict=True)), median(ratios), spread])
-    header = ["Command", "One thread, observations/s", "Two threads", "Ratio", "Over the rounds"]
+        rows.append([name, median(alone), median(together), median(ratios), spread])
+    header = ["Command", "On one thread, /s", "Observations/s", "Ratio", "Over the rounds"]
     show("A second core", header, rows)
 
 
 def _daemons(scratch, count, steps, rounds):
     """Feed bursts to trained series through standard input, so that no broker takes a core."""
-    with Store(scratch / "1") as store:
-        store.save(trained(count))
-    shutil.copytree(scratch / "1", scratch / "2")
-    pairs = []
-    with ExitStack() as stack, ThreadPoolExecutor(1) as feeder:
-        daemons = []
-        for threads in "12":
-            command = [DYFOR, "run", "--http=off", "--set=log.level=error", f"--threads={threads}"]
-            process = subprocess.Popen(
-                [*command, "--state", scratch / threads],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                bufsize=0,
-            )
-            daemons.append(stack.enter_context(process))
+    snapshots = trained(count)
+    with ExitStack() as stack, ThreadPoolExecutor(4) as pipes:
+        groups = [
+            [stack.enter_context(_daemon(scratch, snapshots, threads)) for threads in group]
+            for group in ([1], [2], [1, 1])
+        ]
 
-        def rate(daemon, lines):
-            started, left = time.perf_counter(), count * steps
-            feeder.submit(daemon.stdin.write, lines)
-            while left:
-                if not (data := daemon.stdout.read(2**20)):
-                    raise RuntimeError("the daemon has ended")
-                left -= data.count(b"\n")
-            return count * steps / (time.perf_counter() - started)
+        def rate(daemons, first):
+            pairs = itertools.product(range(first, first + steps), range(count))
+            lines = [_line(step, index) for step, index in pairs]
+            shares = [lines[place :: len(daemons)] for place in range(len(daemons))]
+            started = time.perf_counter()
+            for daemon, share in zip(daemons, shares, strict=True):
+                pipes.submit(daemon.stdin.write, b"".join(share))
+            list(pipes.map(_await_lines, daemons, map(len, shares)))
+            return len(lines) / (time.perf_counter() - started)
 
-        for first in range(TRAINING, TRAINING + (1 + rounds) * steps, steps):
-            lines = "".join(
-                f'{{"series":"{index}","time":{step},"value":{reading(index % ORIGINALS, step)}}}\n'
-                for step, index in itertools.product(range(first, first + steps), range(count))
-            )
-            pairs.append([rate(daemon, lines.encode()) for daemon in daemons])
-        for daemon in daemons:
-            daemon.terminate()
-    return pairs[1:]  # In the first round, every series is rebuilt.
+        firsts = range(TRAINING, TRAINING + (1 + rounds) * steps, steps)
+        rates = [[rate(group, first) for group in groups] for first in firsts]
+    return zip(*rates[1:], strict=True)  # In the first round, every series is rebuilt.
+
+
+@contextmanager
+def _daemon(scratch, snapshots, threads):
+    with Store(folder := Path(tempfile.mkdtemp(dir=scratch))) as store:
+        store.save(snapshots)
+    command = [DYFOR, "run", "--http=off", "--set=log.level=error", f"--threads={threads}"]
+    with Popen([*command, "--state", folder], bufsize=0, stdin=PIPE, stdout=PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _line(step, index):
+    value = reading(index % ORIGINALS, step)
+    return f'{{"series": "{index}", "time": {step}, "value": {value}}}\n'.encode()
+
+
+def _await_lines(daemon, count):
+    while count:
+        if not (data := daemon.stdout.read(2**20)):
+            raise RuntimeError("the daemon has ended")
+        count -= data.count(b"\n")
 
 
 def _replays(scratch, count, steps, rounds):
@@ -82,7 +95,7 @@ def _replays(scratch, count, steps, rounds):
     def rate(threads):
         started = time.perf_counter()
         command = [DYFOR, "replay", file, f"--threads={threads}"]
-        subprocess.run(command, capture_output=True, check=True)
+        run(command, capture_output=True, check=True)
         return count * steps / (time.perf_counter() - started)
 
-    return [[rate(1), rate(2)] for _ in range(rounds)]
+    return zip(*[(rate(1), rate(2)) for _ in range(rounds)], strict=True)
