@@ -1,6 +1,5 @@
 """`dyfor run`."""
 
-import gc
 import os
 import signal
 import sys
@@ -13,9 +12,6 @@ from .compiling import compile_models
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
-
-# Messages live until their commit and form no cycles, so frequent collections would find nothing.
-_GC_THRESHOLD = 100_000
 
 Http = Annotated[
     str | None,
@@ -77,6 +73,7 @@ def run(
 
 async def _serve(settings: "Settings") -> None:
     from ..config import ignored
+    from ..daemon.garbage import collect_rarely
     from ..daemon.logs import log
     from ..daemon.monitor import ListenError, Monitor, serving
     from ..daemon.tasks import in_background, stop_on_signals
@@ -90,8 +87,7 @@ async def _serve(settings: "Settings") -> None:
                 log.info("serving metrics and health", url=url)
             monitor.not_ready("compiling")
             await in_background(compile_models, settings)
-            gc.freeze()  # Otherwise each full collection would walk all of numba's objects.
-            gc.set_threshold(_GC_THRESHOLD)
+            collect_rarely()
             stop = stop_on_signals(settings.daemon.stop_seconds)
             if settings.kafka.brokers:
                 from ..daemon.kafka import service as kafka

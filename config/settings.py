@@ -19,7 +19,7 @@ class Compute(Section):
     """The machine's share. It changes no forecast."""
 
     threads: int = Field(default=0, ge=0, le=1024)
-    """Threads that compute; 0 for one a core."""
+    """Threads that compute; 0 for one a core. For many series they are processes."""
 
 
 class Settings(DaemonSettings, ModelSettings):

@@ -9,7 +9,6 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Protocol
 
 from msgspec import Struct
@@ -18,7 +17,7 @@ from msgspec.structs import replace
 from ..config.time import duration
 from ..engine import ObservationError, times, validation
 from ..engine.history import History
-from .compute.live import Command
+from .compute.bulk import run_on_each
 from .compute.scheduler import Scheduler
 from .compute.series import SeriesProcessor, Task
 from .decoding import (
@@ -35,7 +34,7 @@ from .logs import log
 from .records import DeadLetter, Encoded, Origin, Record, Result, Summary, encoded_letter
 from .resources import Resources
 from .state import StateStore, StoredSeries
-from .tasks import race
+from .tasks import is_set_within, race
 
 MAX_UNCOMMITTED = 5000
 """Readings in memory. With this many, reading pauses."""
@@ -47,7 +46,6 @@ _FEW = 16
 _DELAY_SECONDS = 0.001
 _LONGEST_DELAY_SECONDS = 0.1
 _IDLE_SECONDS = 1
-_SERIES_IN_A_BATCH = 200
 
 
 class Checkpointer(Protocol):
@@ -93,7 +91,6 @@ class Pipeline:
         self._decoder = decoder
         period = duration(resources.settings.state.expire_after).microseconds
         self._expiry = Expiry(period, checkpointer.state.expiry, self._series) if period else None
-        self._loop = asyncio.get_running_loop()
         self._pending: list[_Pending] = []
         self._uncommitted = self._weight = self._last_offset = 0
         self._has_capacity, self._progress = asyncio.Event(), asyncio.Event()
@@ -130,7 +127,7 @@ class Pipeline:
         if not self._exhausted or self._uncommitted:
             return
         stored = [series for series in self._series.values() if series.stored]
-        async for tasks in self._run_on_each(stored, "flush", math.inf):
+        async for tasks in run_on_each(stored, "flush", self._resources, math.inf):
             if forecasts := [each for task in tasks for each in task.forecasts]:
                 await self._write([Result(self._last_offset, forecasts)], {})
 
@@ -146,29 +143,9 @@ class Pipeline:
             if series.cached and series.stored and series.stored.journal
             if series.stored == committed.get(series.name)
         ]
-        async for tasks in self._run_on_each(settled, "compact", deadline):
-            if compacted := {task.series: task.state() for task in tasks if task.done}:
+        async for tasks in run_on_each(settled, "compact", self._resources, deadline):
+            if compacted := {task.series: task.state() for task in tasks}:
                 await self._checkpointer.commit([], compacted)
-
-    async def _run_on_each(
-        self, series: list[SeriesProcessor], command: Command, deadline: float
-    ) -> AsyncIterator[list[Task]]:
-        """Give each series a command in place of any unfinished tasks, and yield it in batches."""
-        for start in range(0, len(series), _SERIES_IN_A_BATCH):
-            if self._loop.time() >= deadline:
-                return
-            scheduler = self._scheduler = Scheduler(self._resources, lambda: None)
-            tasks = []
-            for each in series[start : start + _SERIES_IN_A_BATCH]:
-                each.queue = None
-                tasks.append(task := Task(each.name, command))
-                scheduler.submit(each, task)
-            if not await _wait(scheduler.idle, deadline - self._loop.time()):
-                scheduler.halt()
-                await scheduler.idle.wait()
-            if scheduler.error:
-                raise scheduler.error
-            yield tasks
 
     def close(self) -> None:
         """Free the memory that the series take in the cache."""
@@ -249,11 +226,12 @@ class Pipeline:
     async def _commit_all(self) -> None:
         scheduler = self._scheduler
         while True:
-            if not await _wait(self._progress, _IDLE_SECONDS):
+            if not await is_set_within(self._progress, _IDLE_SECONDS):
                 await self._checkpointer.idle()
                 continue
             if (excess := scheduler.backlog - _FEW) > 0 and not self._abandoned:
-                await _wait(scheduler.idle, min(excess * _DELAY_SECONDS, _LONGEST_DELAY_SECONDS))
+                delay = min(excess * _DELAY_SECONDS, _LONGEST_DELAY_SECONDS)
+                await is_set_within(scheduler.idle, delay)
             self._progress.clear()
             scheduler.expect_progress()
             if scheduler.error:
@@ -365,12 +343,3 @@ def _restored(
         else:
             series[canonical] = SeriesProcessor(name, state, resources)
     return series
-
-
-async def _wait(event: asyncio.Event, seconds: float) -> bool:
-    """Wait for an event for at most this long, and return whether it is set."""
-    if not event.is_set():
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await event.wait()
-    return event.is_set()

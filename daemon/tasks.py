@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 from .logs import log
@@ -23,6 +24,15 @@ async def race(*jobs: Awaitable[Any]) -> None:
     for task in tasks:
         if task in done:
             task.result()
+
+
+async def is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    """Wait for an event for at most this long, and return whether it is set."""
+    if not event.is_set():
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await event.wait()
+    return event.is_set()
 
 
 async def in_background(work: Callable[..., object], *arguments: object) -> None:

@@ -4,7 +4,6 @@ It holds only forecasters, which the daemon can rebuild, and it writes nothing. 
 moment, and it ends when the daemon does, however that happens.
 """
 
-import gc
 import os
 import socket
 import time
@@ -16,6 +15,7 @@ import msgspec
 from ...config.model import ModelSettings
 from ...engine import Forecaster
 from ...engine.precompile import compile_kernels
+from ..garbage import collect_rarely
 from ..state import RELEASE
 from .live import Command, LiveSeries
 from .protocol import LENGTH, Job, Load, Report, Request, frame
@@ -80,8 +80,7 @@ def _main(daemon: socket.socket) -> None:
     messages = _received(daemon)
     settings = [ModelSettings.on_profile(each) for each in msgspec.msgpack.decode(next(messages))]
     compile_kernels(settings[0])
-    gc.freeze()
-    gc.set_threshold(100_000)
+    collect_rarely()
     daemon.sendall(frame(RELEASE))
     worker, decode = Worker(settings), msgspec.msgpack.Decoder(Request).decode
     for message in messages:
