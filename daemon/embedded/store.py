@@ -17,6 +17,8 @@ from ..state import FORMAT, Change, StateStore, StoredSeries, names, owner
 DATABASE = "state.sqlite"
 DEAD_LETTERS = "dead-letters.jsonl"
 
+_CACHE_PAGES, _LOG_PAGES = 4096, 8192  # Of 4 KB each.
+
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE records (key BLOB PRIMARY KEY, value BLOB NOT NULL);
@@ -44,6 +46,9 @@ class Store:
             new = _format(self._database, folder) == 0
             self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA fullfsync = ON")  # It matters only on macOS.
+            # One commit of many series outgrows SQLite's defaults, which are 2 MB and 4 MB.
+            self._database.execute(f"PRAGMA cache_size = {_CACHE_PAGES}")
+            self._database.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
             if new:
                 self._database.executescript(_SCHEMA)
                 _sync_folder(folder.absolute().parent)
