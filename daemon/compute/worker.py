@@ -21,6 +21,8 @@ from .live import Command, LiveSeries
 from .protocol import LENGTH, Job, Load, Report, Request, frame
 
 _SLICE_SECONDS = 0.05
+_NICENESS = 5
+"""The daemon gets a core first, because every worker runs out of jobs while a commit is slow."""
 
 _decode_commands = msgspec.json.Decoder(Command).decode_lines
 
@@ -81,6 +83,8 @@ def _main(daemon: socket.socket) -> None:
     settings = [ModelSettings.on_profile(each) for each in msgspec.msgpack.decode(next(messages))]
     compile_kernels(settings[0])
     collect_rarely()
+    with suppress(OSError):
+        os.nice(_NICENESS)
     daemon.sendall(frame(RELEASE))
     worker, decode = Worker(settings), msgspec.msgpack.Decoder(Request).decode
     for message in messages:

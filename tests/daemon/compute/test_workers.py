@@ -248,3 +248,9 @@ def test_forecaster_is_dropped_with_what_stands_for_it():
     assert not served.serve(Request([*process.evicted], [job(key, [2])]))[0].failed
     del remote
     assert served.serve(Request([*process.evicted], [job(key, [3])]))[0].failed
+
+
+def test_workers_yield_the_processor_to_the_daemon():
+    found = []
+    Workers(lambda pids: found.extend(os.getpriority(os.PRIO_PROCESS, pid) for pid in pids)).run([])
+    assert found == [min(19, os.getpriority(os.PRIO_PROCESS, 0) + 5)] * 2
