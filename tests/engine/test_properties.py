@@ -8,6 +8,7 @@ import math
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import get_args
 
 import numpy as np
@@ -93,6 +94,19 @@ def test_series_that_share_a_thread_do_not_affect_each_other(new):
         other.update(stranger, inputs={"x": stranger})
         assert beside.update(value).to_json() == line
     assert beside.to_bytes() == alone.to_bytes()
+
+
+def test_series_on_threads_side_by_side_do_not_affect_each_other(new):
+    def run(index):
+        calendar = {"timezone": "Europe/Berlin", "holidays": "DE"}
+        model, sent = new(model={"horizon": 1 + index % 2}, calendar=calendar), []
+        for hour, value in enumerate(seasonal(60) + noise(60, index)):
+            sent.append(model.update(value, 1_703_376_000 + 3600 * hour, {"x": hour % 5}).to_json())
+        return sent, model.to_bytes()
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(run, range(4)))
+    assert together == [run(index) for index in range(4)]
 
 
 def test_a_restored_forecaster_goes_on_byte_for_byte(new):
