@@ -7,7 +7,6 @@ cores. It needs Linux, Java and Maven.
 """
 
 import argparse
-import json
 import math
 import os
 import re
@@ -152,10 +151,10 @@ def peak_megabytes(pid: int) -> float:
     return sum(megabytes(each, "VmHWM:") for each in (daemon, *workers)) - shared
 
 
-def train(command: Path, folder: Path, count: int, observations: int) -> dict:
-    """Have an installation store trained series in a folder, and return its engine's figures."""
+def train(command: Path, folder: Path, count: int) -> None:
+    """Have an installation store trained series in a folder."""
     script = [command.with_name("python"), "-P", trained.__file__]
-    return json.loads(subprocess.check_output([*script, folder, str(count), str(observations)]))
+    subprocess.run([*script, folder, str(count)], check=True)
 
 
 def burst(trial: Trial, count: int) -> None:
@@ -210,32 +209,27 @@ def main() -> None:
     options = parser.parse_args()
     commands = {"other": options.beside} if options.beside else {}
     commands["this tree"] = Path(sys.executable).with_name("dyfor")
-    daemon_rows, engine_rows = [], []
+    rows = []
     with tempfile.TemporaryDirectory() as scratch, Cluster(Path(scratch)) as cluster:
         folder = Path(scratch, "state")
         for count in options.series:
             with ExitStack() as stack:
                 trials = {}
                 for name, command in commands.items():
-                    timed = options.observations // 4 if count == options.series[0] else 0
-                    engine = train(command, folder, count, timed)
+                    train(command, folder, count)
                     trials[name] = trial = Trial(command, cluster.address, count, options)
                     stack.enter_context(closing(trial)).load(folder)
                     shutil.rmtree(folder)
-                    if timed:
-                        engine_rows.append([name, *engine["rates"], engine["bytes"] / 1024])
                 pace = measure(list(trials.values()), count, options)
             first = median(next(iter(trials.values())).figures.rates)
             for name, trial in trials.items():
                 found, rate = trial.figures, median(trial.figures.rates)
                 row = [name, f"{count:,}", rate, rate / first, 1000 * median(found.cpu_seconds)]
                 row += [pace, *1000 * np.quantile(found.delays, [0.5, 0.99])]
-                daemon_rows.append([*row, found.megabytes, found.restart_seconds])
+                rows.append([*row, found.megabytes, found.restart_seconds])
     header = ["dyfor", "Series", "Observations/s", "× the first", "CPU each, ms"]
     header += ["Load for latency, /s", "p50, ms", "p99, ms", "Peak MB"]
-    print(markdown.table("The daemon", [*header, "Forecasting after kill -9, s"], daemon_rows))
-    header = ["dyfor", "One thread, /s", "Two threads, /s", "Ratio", "Stored series, KB"]
-    print(markdown.table("The engine alone", header, engine_rows))
+    print(markdown.table("The daemon", [*header, "Forecasting after kill -9, s"], rows))
 
 
 if __name__ == "__main__":

@@ -1,26 +1,20 @@
-"""Trains the series that `benchmarks.scale` forecasts, and times the engine alone on them.
+"""Trains the many series that the benchmarks of throughput forecast.
 
 It is run as a script by the interpreter of each release that is measured, because a release can
 only read its own state. So it uses nothing that an earlier release lacks.
 """
 
-import itertools
-import json
 import math
 import random
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
-from statistics import median
 
 from dyfor.daemon.embedded.store import Store
 from dyfor.engine import Forecaster, snapshot
 
 TRAINING = 1000
 ORIGINALS = 4
-_ROUNDS = 5
 
 
 @cache
@@ -45,36 +39,10 @@ def trained(count: int) -> dict[str, bytes]:
     return series
 
 
-def engine_rates(snapshots: list[bytes], observations: int) -> list[float]:
-    """Return the observations a second on one thread and on two, in turns, and their ratio."""
-    forecasters = [Forecaster.from_bytes(each, threads=1) for each in snapshots]
-    for forecaster in forecasters:  # A restored model finishes loading at its first use.
-        forecaster.forecast(1)
-    clock, length = itertools.count(TRAINING), max(1, observations // len(forecasters))
-
-    def rate(threads: int) -> float:
-        steps, started = list(itertools.islice(clock, length)), time.perf_counter()
-
-        def part(first: int) -> None:
-            for step, index in itertools.product(steps, range(first, len(forecasters), threads)):
-                forecasters[index].update(reading(index % ORIGINALS, step), step).to_json()
-
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(part, range(threads)))
-        return length * len(forecasters) / (time.perf_counter() - started)
-
-    one, two = map(median, zip(*[(rate(1), rate(2)) for _ in range(_ROUNDS)], strict=True))
-    return [one, two, two / one]
-
-
-def main(folder: str, count: str, observations: str) -> None:
-    """Store the series in a state folder, and print the engine's figures as JSON."""
-    series = trained(int(count))
+def main(folder: str, count: str) -> None:
+    """Store so many trained series in a state folder."""
     with Store(Path(folder)) as store:
-        store.save(series)
-    sample = list(series.values())[:1000]
-    rates = engine_rates(sample, int(observations)) if int(observations) else None
-    print(json.dumps({"rates": rates, "bytes": len(sample[0])}))
+        store.save(trained(int(count)))
 
 
 if __name__ == "__main__":
