@@ -210,7 +210,8 @@ def main() -> None:
     commands = {"other": options.beside} if options.beside else {}
     commands["this tree"] = Path(sys.executable).with_name("dyfor")
     rows = []
-    with tempfile.TemporaryDirectory() as scratch, Cluster(Path(scratch)) as cluster:
+    # A thrifty broker pauses for up to 70 ms to collect garbage, which would set every p99.
+    with tempfile.TemporaryDirectory() as scratch, Cluster(Path(scratch), thrifty=False) as cluster:
         folder = Path(scratch, "state")
         for count in options.series:
             with ExitStack() as stack:

@@ -17,6 +17,8 @@ VERSION = os.environ.get("KAFKA_VERSION", "4.1.1")
 
 # The quick compiler alone, and no parallel collector: a test's broker lives for minutes.
 _THRIFTY = ["-Xmx400m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+# The heap and the collector that Kafka's own start script gives a broker.
+_USUAL = ["-Xms1g", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"]
 _HANDED_OUT = set()
 
 
@@ -128,7 +130,7 @@ class Cluster:
             Node(
                 folder / f"node-{node}",
                 _properties(node, ports[node], controllers, security) | (properties or {}),
-                _THRIFTY if thrifty else ["-Xmx1g"],
+                _THRIFTY if thrifty else _USUAL,
             )
             for node in range(size)
         ]
