@@ -18,7 +18,7 @@ from .transactions import ProducerRecord
 _GROUP_OFFSET_SECONDS = 1
 # Commits back to back would cost more CPU than their forecasts. A commit also goes through every
 # pending record, so it waits longer when there are many, and their queue dominates latency anyway.
-_COMMIT_INTERVAL_SECONDS = 0.02
+_COMMIT_INTERVAL_SECONDS = 0.01
 _SECONDS_PER_PENDING_RECORD = 0.00003
 
 
