@@ -9,7 +9,7 @@ from .offsets import OffsetTracker
 from .reader import record_of
 from .session import PartitionSession
 
-_LINGER_SECONDS = 0.01  # A fetch for each record would cost as much as its forecast.
+_LINGER_SECONDS = 0.003  # A fetch for each record would cost as much as its forecast.
 _KEYLESS = (
     "records have no key, so a series that reaches two partitions is learned as two. "
     "Key the records by series, or set kafka.repartition"
