@@ -7,7 +7,6 @@ turns, so that a change in the machine's speed touches both.
 """
 
 import json
-import subprocess
 import sys
 import time
 
@@ -42,18 +41,10 @@ def serve(horizon: int) -> None:
 
 def measure(pythons: list[str], horizon: int) -> np.ndarray:
     """Return each installation's mean seconds and bytes."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    from benchmarks.speed.timing import in_turns
+
     commands = [[python, "-P", __file__, "--serve", str(horizon)] for python in pythons]
-    servers = [subprocess.Popen(command, **pipes) for command in commands]
-    for server in servers:
-        server.stdout.readline()
-    found = []
-    for server in servers * TURNS:
-        server.stdin.write("\n")
-        found.append(json.loads(server.stdout.readline()))
-    for server in servers:
-        server.communicate()
-    return np.reshape(found, (TURNS, len(servers), 2)).mean(axis=0)
+    return in_turns(commands, TURNS)[1].mean(axis=0)
 
 
 def main(others: list[str]) -> None:

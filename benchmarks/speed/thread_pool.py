@@ -8,14 +8,13 @@ free-threaded Python. It runs this same file, and all take turns.
 
 import itertools
 import json
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from benchmarks import markdown
+from benchmarks.speed.timing import in_turns, show
 from benchmarks.trained import ORIGINALS, TRAINING, reading, trained
 from dyfor.engine import Forecaster
 
@@ -48,23 +47,14 @@ def serve() -> None:
 
 def main(others: list[str]) -> None:
     """Print the table. The first round is left out, since every series is rebuilt in it."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     commands = [[python, "-m", __spec__.name, "--serve"] for python in [*others, sys.executable]]
-    servers = [subprocess.Popen(command, **pipes) for command in commands]
-    trees = [*["other"] * len(others), "this tree"]
-    names = zip(trees, [server.stdout.readline().strip() for server in servers], strict=True)
-    found = []
-    for server in servers * (1 + ROUNDS):
-        server.stdin.write("\n")
-        found.append(json.loads(server.stdout.readline()))
-    for server in servers:
-        server.communicate()
-    rates, rows = np.reshape(found, (1 + ROUNDS, len(servers), 2))[1:], []
-    for name, (one, two) in zip(names, rates.transpose(1, 2, 0), strict=True):
+    pythons, rates = in_turns(commands, 1 + ROUNDS)
+    trees, rows = [*["other"] * len(others), "this tree"], []
+    for *name, (one, two) in zip(trees, pythons, rates[1:].transpose(1, 2, 0), strict=True):
         lower, middle, upper = np.quantile(two / one, [0.25, 0.5, 0.75])
         rows.append([*name, np.median(one), np.median(two), middle, f"{lower:.2f} to {upper:.2f}"])
     header = ["dyfor", "Python", "One thread, /s", "Two threads, /s", "Ratio", "Its quartiles"]
-    print(markdown.table("A second thread", header, rows))
+    show("A second thread", header, rows)
 
 
 if __name__ == "__main__":

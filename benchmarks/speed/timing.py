@@ -1,5 +1,7 @@
 """What the speed benchmarks share."""
 
+import json
+import subprocess
 import time
 
 import numpy as np
@@ -27,6 +29,22 @@ def timed(work, *arguments, clock=time.process_time):
     start = clock()
     result = work(*arguments)
     return clock() - start, result
+
+
+def in_turns(commands, turns):
+    """Have processes measure one at a time. Return their first lines, and their figures by turn.
+
+    Each prints a line when it is ready, and then a JSON list for each line of its input.
+    """
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    servers = [subprocess.Popen(command, **pipes) for command in commands]
+    first_lines, found = [server.stdout.readline().strip() for server in servers], []
+    for server in servers * turns:
+        server.stdin.write("\n")
+        found.append(json.loads(server.stdout.readline()))
+    for server in servers:
+        server.communicate()
+    return first_lines, np.reshape(found, (turns, len(servers), -1))
 
 
 def feed(forecaster, values):
