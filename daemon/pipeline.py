@@ -40,6 +40,11 @@ MAX_UNCOMMITTED = 5000
 """Readings in memory. With this many, reading pauses."""
 
 _BYTES_OF_A_READING = 4096  # A large record counts as more readings, so that memory is bounded.
+_WEIGHT_IN_A_WORKER = 0.5
+"""Workers need a second lot of readings to compute while the first is committed.
+
+Only a series that needs no rebuilding counts so, or a stop might not get through them all.
+"""
 _READINGS_BETWEEN_PAUSES = 1000
 # Commits take CPU from computing, so each reading that waits beyond a few puts the next one off.
 _FEW = 16
@@ -73,7 +78,7 @@ class _Pending(Struct, gc=False):
     record: Record
     decoded: Decoded
     tasks: list[Task]
-    weight: int
+    weight: float
 
 
 class Pipeline:
@@ -92,7 +97,7 @@ class Pipeline:
         period = duration(resources.settings.state.expire_after).microseconds
         self._expiry = Expiry(period, checkpointer.state.expiry, self._series) if period else None
         self._pending: list[_Pending] = []
-        self._uncommitted = self._weight = self._last_offset = 0
+        self._uncommitted, self._last_offset, self._weight = 0, 0, 0.0
         self._has_capacity, self._progress = asyncio.Event(), asyncio.Event()
         self._scheduler = Scheduler(resources, self._progress.set, ordered=checkpointer.ordered)
         self._reading, self._exhausted = True, False
@@ -165,7 +170,7 @@ class Pipeline:
     async def _admit_all(self, batches: AsyncIterator[Sequence[Record]]) -> None:
         async for records in batches:
             self._uncommitted += len(records)
-            since_pause = 0
+            since_pause = 0.0
             for record in records:
                 since_pause += self._admit(record, await self._decoder.decode(record))
                 if since_pause >= _READINGS_BETWEEN_PAUSES:
@@ -181,19 +186,20 @@ class Pipeline:
             self._has_capacity.clear()
             await self._has_capacity.wait()
 
-    def _admit(self, record: Record, decoded: Decoded) -> int:
+    def _admit(self, record: Record, decoded: Decoded) -> float:
         """Queue a record's readings, and return how many readings the record counts as."""
-        tasks = []
+        tasks, weight = [], 0.0
         for reading in decoded.readings:
             series = self._series.get(reading.series) or self._new_series(reading, decoded)
             if series:
                 tasks.append(task := Task(series.name, reading.observation))
                 self._scheduler.submit(series, task)
+                weight += _WEIGHT_IN_A_WORKER if series.resident else 1
             if self._expiry:
                 self._expiry.observe(reading.series if series else None, reading.observation)
         if not tasks:
             self._progress.set()
-        weight = (len(tasks) or 1) + len(record.value or b"") // _BYTES_OF_A_READING
+        weight = (weight or 1) + len(record.value or b"") // _BYTES_OF_A_READING
         if 2 * weight > MAX_UNCOMMITTED:  # The next record must be read while this one computes.
             weight = MAX_UNCOMMITTED // 2
         self._pending.append(_Pending(record, decoded, tasks, weight))
@@ -270,7 +276,7 @@ class Pipeline:
 
     async def _commit(self, finished: list[_Pending]) -> None:
         results, latest, step_seconds, skipped = [], {}, [], []
-        accepted = weight = 0
+        accepted, weight = 0, 0.0
         for pending in finished:
             forecasts: list[Encoded[Summary]] = []
             rejections, used = pending.decoded.rejections, 0

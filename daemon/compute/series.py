@@ -55,12 +55,24 @@ class SeriesProcessor:
     whatever goes wrong with the forecaster, dropping it undoes the harm.
     """
 
-    __slots__ = ("_burst", "_last_use", "_placed", "_resources", "_size", "name", "queue", "stored")
+    __slots__ = (
+        "_burst",
+        "_last_use",
+        "_placed",
+        "_resources",
+        "_size",
+        "name",
+        "queue",
+        "resident",
+        "stored",
+    )
 
     def __init__(self, name: str, stored: StoredSeries | None, resources: Resources) -> None:
         self.name, self.stored, self._resources = name, stored, resources
         self.queue: deque[Task] | None = None
         """The tasks that wait, while the series is scheduled or running."""
+        self.resident = False
+        """Whether its latest job found its forecaster in a worker process."""
         self._burst: bytearray | None = None  # Journal lines that `stored` gets when a run ends.
         self._size = self._last_use = 0
         self._placed: tuple[WorkerProcess, int] | None = None
@@ -138,6 +150,7 @@ class SeriesProcessor:
         if not isinstance(remote, RemoteSeries):
             remote = RemoteSeries(worker)
             load = Load(self.name, settings, self.stored, evicted=self._size > 0)
+        self.resident = load is None
         commands = [task.command for task in islice(self.queue or (), count)]
         return remote, Job(remote.key, _encode_lines(commands), load)
 

@@ -141,6 +141,29 @@ def test_daemon_halts_when_a_worker_dies_and_loses_nothing():
     assert (memory.messages, memory.records) == ([], {})
 
 
+@pytest.mark.parametrize(("memory_mb", "most"), [(1024, 20), (0, 10)])
+def test_twice_as_much_is_read_for_series_that_workers_hold(monkeypatch, memory_mb, most):
+    monkeypatch.setattr("dyfor.daemon.pipeline.MAX_UNCOMMITTED", 10)
+    held = []
+
+    class OneByOne(Workers):
+        async def serve(self, batches):
+            await super().serve(self.split(await anext(batches)))
+
+        async def split(self, records):
+            for count, record in enumerate(records, 1):
+                held.append(count - len(self.messages))
+                yield [record]
+
+        async def commit(self, results, series):
+            for _ in range(1000):  # Reading goes on until it has to pause.
+                await asyncio.sleep(0)
+            await super().commit(results, series)
+
+    assert len(OneByOne().run(WAVE, state={"memory_mb": memory_mb})) == len(WAVE)
+    assert max(held) == most
+
+
 def test_open_bars_are_closed_in_the_workers(computed_here):
     values = [{"series": name, "time": "2026-03-02T10:00:30", "value": 1} for name in "abc"]
     messages = Workers(at_the_end=Pipeline.flush).run(values, resample={"every": "1m"})
