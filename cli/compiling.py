@@ -1,5 +1,6 @@
 """Gets the kernels ready before any work starts, and says so when that takes a while."""
 
+import gc
 import sys
 from typing import TYPE_CHECKING
 
@@ -41,3 +42,4 @@ def compile_models(settings: "Settings") -> None:
     with event.install_listener("numba:compile", Notice()):
         for each in {own.model.profile: own for own in settings.in_use()}.values():
             compile_kernels(each)
+    gc.freeze()  # Otherwise forked workers, and the exit too, would walk all of numba's objects.
