@@ -15,27 +15,35 @@ from benchmarks.trained import ORIGINALS, TRAINING, reading, trained
 from dyfor.daemon.embedded.store import Store
 
 DYFOR = Path(sys.executable).with_name("dyfor")
+_FILE_STEPS = 1000
 
 
 def cores(quick):
-    """Observations a second with `--threads 1` and with `--threads 2`, which take turns."""
-    count, steps, rounds = (4, 10, 1) if quick else (1000, 20, 11)
-    with tempfile.TemporaryDirectory() as scratch:
-        one, two, apart = _daemons(Path(scratch), count, steps, rounds)
-        rates = {
-            "`dyfor run --threads 2`": (one, two),
-            "Two of `dyfor run --threads 1`, with half of the series each": (one, apart),
-            "`dyfor replay --threads 2`": _replays(
-                Path(scratch), min(count, 40), 50 * steps, min(rounds, 3)
-            ),
-        }
+    """Observations a second with `--threads 1` and with `--threads 2`, which take turns.
+
+    The start and the end of a job use one core, so a short job is measured beside a long one.
+    """
+    count = 4 if quick else 1000
+    bursts = [(10, 1)] if quick else [(20, 21), (100, 9)]  # Steps and rounds.
+    files = [(4, 1)] if quick else [(40, 7), (200, 5)]  # Series and rounds.
     rows = []
-    for name, (alone, together) in rates.items():
-        ratios = [second / first for first, second in zip(alone, together, strict=True)]
-        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-        rows.append([name, median(alone), median(together), median(ratios), spread])
-    header = ["Command", "On one thread, /s", "Observations/s", "Ratio", "Over the rounds"]
-    show("A second core", header, rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        for steps, rounds in bursts:
+            one, two, apart = _daemons(Path(scratch), count, steps, rounds)
+            rows.append(_row("`dyfor run --threads 2`", count * steps, one, two))
+            halves = "Two of `dyfor run --threads 1`, with half of the series each"
+            rows.append(_row(halves, count * steps, one, apart))
+        for series, rounds in files:
+            rates = _replays(Path(scratch), series, _FILE_STEPS, rounds)
+            rows.append(_row("`dyfor replay --threads 2`", series * _FILE_STEPS, *rates))
+    header = ["Command", "Observations", "On one thread, /s", "On two, /s", "Ratio"]
+    show("A second core", [*header, "Over the rounds"], rows)
+
+
+def _row(name, observations, alone, together):
+    ratios = [second / first for first, second in zip(alone, together, strict=True)]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    return [name, f"{observations:,}", median(alone), median(together), median(ratios), spread]
 
 
 def _daemons(scratch, count, steps, rounds):
