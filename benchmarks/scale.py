@@ -51,21 +51,21 @@ class Figures:
 class Trial:
     """A group with stored series, its feed, and a subscriber that notes when forecasts come."""
 
-    def __init__(self, command: Path, address: str, count: int, options: argparse.Namespace):
+    def __init__(self, command: Path, address: str, count: int, partitions: int, sets: list[str]):
         group = f"scale-{uuid.uuid4().hex[:8]}"
         self._command, self._count, self._input = command, count, f"{group}-in"
         self._flags = [f"--brokers={address}", f"--group={group}", f"--input-topic={self._input}"]
         self._flags += [f"--output-topic={group}-out", "--set=log.level=error"]
-        self._flags += [f"--set={each}" for each in options.set]
+        self._flags += [f"--set={each}" for each in sets]
         client = {"bootstrap.servers": address, "log_level": 2}
         admin = AdminClient(client)
-        new = [NewTopic(topic, options.partitions, 1) for topic in (self._input, f"{group}-out")]
+        new = [NewTopic(topic, partitions, 1) for topic in (self._input, f"{group}-out")]
         for created in admin.create_topics(new).values():
             created.result()
         self._producer = Producer(client | {"enable.idempotence": True})
         self._consumer = Consumer(client | {"group.id": "unused", "enable.auto.commit": False})
         self._consumer.assign(
-            [TopicPartition(f"{group}-out", n, OFFSET_BEGINNING) for n in range(options.partitions)]
+            [TopicPartition(f"{group}-out", n, OFFSET_BEGINNING) for n in range(partitions)]
         )
         self.sent: list[float] = []
         self.received: dict[int, float] = {}
@@ -218,7 +218,8 @@ def main() -> None:
                 trials = {}
                 for name, command in commands.items():
                     train(command, folder, count)
-                    trials[name] = trial = Trial(command, cluster.address, count, options)
+                    trial = Trial(command, cluster.address, count, options.partitions, options.set)
+                    trials[name] = trial
                     stack.enter_context(closing(trial)).load(folder)
                     shutil.rmtree(folder)
                 pace = measure(list(trials.values()), count, options)

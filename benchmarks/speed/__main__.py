@@ -1,11 +1,12 @@
 """How fast dyfor is: `python -m benchmarks.speed [--quick] [PART ...]`.
 
-Needs the `bench` extra, Linux and a quiet machine. `--quick` only shows that everything runs.
+Needs the `bench` extra, Linux and a quiet machine, and for `cores_on_kafka` Java and Maven too.
+`--quick` only shows that everything runs.
 """
 
 import argparse
 
-from benchmarks.speed.cores import cores
+from benchmarks.speed.cores import cores, cores_on_kafka
 from benchmarks.speed.evolution import interpreter, same_error, whole_evolution
 from benchmarks.speed.forecasting import cost_and_accuracy, starting
 from benchmarks.speed.growth import long_stream, scaling, threads
@@ -22,6 +23,7 @@ PARTS = {
         ticks,
         threads,
         cores,
+        cores_on_kafka,
         scaling,
         long_stream,
     )

@@ -5,17 +5,24 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from statistics import median
 from subprocess import PIPE, Popen, run
 
+from benchmarks import scale
 from benchmarks.speed.timing import show
 from benchmarks.trained import ORIGINALS, TRAINING, reading, trained
 from dyfor.daemon.embedded.store import Store
+from tests.broker import Cluster
 
 DYFOR = Path(sys.executable).with_name("dyfor")
+_HEADER = ["Command", "Observations", "On one thread, /s", "On two, /s", "Ratio", "Over the rounds"]
 _FILE_STEPS = 1000
+_GROUPS = ([1], [2], [1, 1])
+"""The threads of each instance, in the groups of daemons that are compared."""
+_WARMING_ROUNDS = 15
+"""A new broker spends about half of its CPU on compiling its own code."""
 
 
 def cores(quick):
@@ -29,15 +36,42 @@ def cores(quick):
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for steps, rounds in bursts:
-            one, two, apart = _daemons(Path(scratch), count, steps, rounds)
-            rows.append(_row("`dyfor run --threads 2`", count * steps, one, two))
-            halves = "Two of `dyfor run --threads 1`, with half of the series each"
-            rows.append(_row(halves, count * steps, one, apart))
+            rows += _daemon_rows(count * steps, *_daemons(Path(scratch), count, steps, rounds))
         for series, rounds in files:
             rates = _replays(Path(scratch), series, _FILE_STEPS, rounds)
             rows.append(_row("`dyfor replay --threads 2`", series * _FILE_STEPS, *rates))
-    header = ["Command", "Observations", "On one thread, /s", "On two, /s", "Ratio"]
-    show("A second core", [*header, "Over the rounds"], rows)
+    show("A second core", _HEADER, rows)
+
+
+def cores_on_kafka(quick):
+    """The same daemons on two partitions of a real broker, which shares their cores."""
+    count = 4 if quick else 1000
+    bursts = [(10, 1)] * 2 if quick else [(20, _WARMING_ROUNDS), (20, 21), (100, 7)]
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        address = stack.enter_context(Cluster(scratch, thrifty=False)).address
+        scale.train(DYFOR, scratch / "state", count)
+        trials = []
+        for group in _GROUPS:
+            trial = scale.Trial(DYFOR, address, count, 2, [f"compute.threads={group[0]}"])
+            stack.enter_context(closing(trial)).load(scratch / "state")
+            trials.append(trial)
+            for _ in group:
+                stack.enter_context(trial.daemon())
+        rows = []
+        for steps, rounds in bursts:
+            for trial in trials * rounds:
+                scale.burst(trial, count * steps)
+            rows += _daemon_rows(count * steps, *(each.figures.rates[-rounds:] for each in trials))
+    show("A second core, on Kafka", _HEADER, rows[2:])  # The first rows warmed the broker.
+
+
+def _daemon_rows(observations, one, two, apart):
+    halves = "Two of `dyfor run --threads 1`, with half of the series each"
+    return [
+        _row("`dyfor run --threads 2`", observations, one, two),
+        _row(halves, observations, one, apart),
+    ]
 
 
 def _row(name, observations, alone, together):
@@ -52,7 +86,7 @@ def _daemons(scratch, count, steps, rounds):
     with ExitStack() as stack, ThreadPoolExecutor(4) as pipes:
         groups = [
             [stack.enter_context(_daemon(scratch, snapshots, threads)) for threads in group]
-            for group in ([1], [2], [1, 1])
+            for group in _GROUPS
         ]
 
         def rate(daemons, first):
