@@ -1,7 +1,7 @@
 """How fast dyfor is: `python -m benchmarks.speed [--quick] [PART ...]`.
 
-Needs the `bench` extra, Linux and a quiet machine, and for `cores_on_kafka` Java and Maven too.
-`--quick` only shows that everything runs.
+Needs the `dev` and `bench` extras, Linux and a quiet machine. `cores_on_kafka` also needs Java and
+Maven. `--quick` only shows that everything runs.
 """
 
 import argparse

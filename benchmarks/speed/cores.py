@@ -22,7 +22,7 @@ _FILE_STEPS = 1000
 _GROUPS = ([1], [2], [1, 1])
 """The threads of each instance, in the groups of daemons that are compared."""
 _WARMING_ROUNDS = 15
-"""A new broker spends about half of its CPU on compiling its own code."""
+"""A new broker spends up to half of its CPU on compiling its own code."""
 
 
 def cores(quick):
