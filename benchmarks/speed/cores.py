@@ -46,7 +46,7 @@ def cores(quick):
 def cores_on_kafka(quick):
     """The same daemons on two partitions of a real broker, which shares their cores."""
     count = 4 if quick else 1000
-    bursts = [(10, 1)] * 2 if quick else [(20, _WARMING_ROUNDS), (20, 21), (100, 7)]
+    bursts = [(10, 1)] if quick else [(20, 21), (100, 7)]  # Steps and rounds.
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         address = stack.enter_context(Cluster(scratch, thrifty=False)).address
@@ -58,12 +58,14 @@ def cores_on_kafka(quick):
             trials.append(trial)
             for _ in group:
                 stack.enter_context(trial.daemon())
+        for trial in trials * (1 if quick else _WARMING_ROUNDS):
+            scale.burst(trial, count * bursts[0][0])
         rows = []
         for steps, rounds in bursts:
             for trial in trials * rounds:
                 scale.burst(trial, count * steps)
             rows += _daemon_rows(count * steps, *(each.figures.rates[-rounds:] for each in trials))
-    show("A second core, on Kafka", _HEADER, rows[2:])  # The first rows warmed the broker.
+    show("A second core, on Kafka", _HEADER, rows)
 
 
 def _daemon_rows(observations, one, two, apart):
